@@ -1,0 +1,1 @@
+"""The bundled cases, a folder each. They install as sensitivity.cases."""

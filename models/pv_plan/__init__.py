@@ -1,0 +1,1 @@
+"""The multi-zone PV investment plan."""

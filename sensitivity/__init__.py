@@ -1,0 +1,1 @@
+"""What an optimal investment depends on, and how much could be lost."""

@@ -1,0 +1,1 @@
+"""Indices, ranges, validation, risk and studies, written once for every kind of model."""

@@ -1,0 +1,1 @@
+"""The pvsens command."""

@@ -1,0 +1,1 @@
+"""Cash flows and the figures that follow from them."""

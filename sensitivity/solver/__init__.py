@@ -1,0 +1,1 @@
+"""HiGHS. Nothing outside this package imports highspy."""
