@@ -1,0 +1,81 @@
+"""How to evaluate a batch of points, and what comes back."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensitivity.arrays import Floats, Ints
+from sensitivity.errors import InputError
+
+
+class Status(IntEnum):
+    OPTIMAL = 0
+    INFEASIBLE = 1  # also a project with no value: never repaid, or without an IRR
+    UNBOUNDED = 2
+    TIME_LIMIT = 3
+    ERROR = 4
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+class How(IntEnum):
+    SOLVED = 0  # by the solver, by a basis checked to be optimal there, or by formula
+    PROVEN = 1  # optimal by convexity, without a solve
+    SCREENED = 2  # the best of the known plans: feasible, and perhaps short of the optimum
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+@dataclass(frozen=True)
+class Resolving:
+    """The options that every analysis with re-solves shares."""
+
+    plan: str = "optimize"
+    method: str = "exact"
+    jobs: int | None = None  # None is every core
+    scheduler: str | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.plan not in ("optimize", "hold"):
+            raise InputError(f"--plan is '{self.plan}'. Use optimize or hold.")
+        if self.method not in ("exact", "screened"):
+            raise InputError(f"--method is '{self.method}'. Use exact or screened.")
+        if self.jobs is not None and self.jobs < 1:
+            raise InputError(f"--jobs is {self.jobs}. Use 1 or more, or leave it out for all cores.")
+        if self.seed < 0:
+            raise InputError(f"--seed is {self.seed}. Use a whole number from 0 up.")
+
+
+@dataclass(frozen=True)
+class Audit:
+    """How screened values were checked by full solves."""
+
+    plans: int  # in the pool at the end
+    solves: int  # full solves in all
+    size: int  # random samples in the last audit, none of which had a better plan
+    misses: int  # earlier audited samples that had one; each added its plan to the pool
+    fell_back: bool  # plans changed too often, so every sample was solved
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """One entry for each point of a batch, in its order. None is ever left out."""
+
+    objective: Floats  # NaN where there is none
+    status: NDArray[np.int8]
+    how: NDArray[np.int8]
+    plan: Ints  # a position in `plans`, or -1
+    plans: tuple[Floats, ...] = ()  # the integer variables' values; the base plan comes first
+    outputs: dict[str, Floats] = field(default_factory=dict)  # the extra values asked for
+    messages: dict[int, str] = field(default_factory=dict)  # why a point has no value, if known
+    audit: Audit | None = None
+
+    def failures(self) -> dict[str, int]:
+        """How many points have each status other than optimal."""
+        return dict(Counter(str(Status(code)) for code in self.status[self.status != 0]))

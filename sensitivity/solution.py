@@ -1,0 +1,126 @@
+"""What an optimization model and a cash-flow model both offer the analyses."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sensitivity.arrays import Floats, Sparse
+
+if TYPE_CHECKING:
+    from sensitivity.batch import Batch
+    from sensitivity.case import Case
+    from sensitivity.outcomes import Outcomes, Resolving
+    from sensitivity.parameters import Parameters
+    from sensitivity.resolve.journal import Journal
+    from sensitivity.vocabulary import Plan, Vocabulary
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """The objective's slope just before and just after the base point, for each direction."""
+
+    left: Floats  # NaN where that side has none
+    right: Floats
+    reasons: dict[int, str] = field(default_factory=dict)  # why a side is NaN
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """How fast everything changes on leaving the base point along one direction."""
+
+    objective: float  # NaN, like all the rest, if this side has no derivative
+    variables: Floats  # in the order of Solution.variables
+    duals: Floats
+    metrics: dict[str, float]
+    not_unique: frozenset[str] = frozenset()  # other optima give these another value or rate
+    start: Floats | None = None  # variables then duals, at the optimum that this side leaves from
+    reason: str = ""  # why there is no derivative
+
+
+@dataclass(frozen=True)
+class End:
+    """Where a range stops, in steps along a direction, and what happens there."""
+
+    step: float
+    event: str
+    proven: bool  # otherwise found by search
+
+
+class Solution(ABC):
+    """A solved case. It keeps its own copy of the model, as it was when solved."""
+
+    case: Case
+    objective: float
+    status: str = "optimal"  # or "time_limit"
+    gap: float = 0.0  # the relative gap that the solver reached
+    variables: pd.Series
+    duals: pd.Series
+    metrics: dict[str, float]
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.case.model.parameters
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return self.case.model.vocabulary
+
+    @property
+    def maximize(self) -> bool:
+        """Whether a high objective is good, so that the bad tail is the low one."""
+        return self.case.model.maximize
+
+    @property
+    def caveats(self) -> list[str]:
+        """Sentences that must go with every result that follows from this solution."""
+        return []
+
+    @property
+    def plan(self) -> Plan:
+        """The integer variables that are not zero."""
+        return {}
+
+    @property
+    def cash_flows(self) -> pd.DataFrame | None:
+        """The money by year, where the model has any."""
+        return None
+
+    @abstractmethod
+    def slopes(self, directions: Sparse) -> Slopes:
+        """Per unit step along each column of a parameters-by-directions matrix, plan held."""
+
+    @abstractmethod
+    def response(self, direction: Floats) -> Response:
+        """One-sided rates per unit step along `direction`, plan held."""
+
+    @abstractmethod
+    def smooth_end(self, direction: Floats, limit: float) -> End | None:
+        """The first kink within `limit` steps along `direction`, plan held; at 0 if on one."""
+
+    @abstractmethod
+    def evaluate(
+        self,
+        batch: Batch,
+        resolving: Resolving,
+        outputs: Sequence[str] = (),
+        journal: Journal | None = None,
+    ) -> Outcomes:
+        """The objective, and the named variables, duals or metrics, at each point.
+
+        This never uses the derivatives, so it can check them. A point outside an input's
+        domain has the status `error`.
+        """
+
+    def no_response(self, reason: str) -> Response:
+        variables, duals = (np.full(len(each), np.nan) for each in (self.variables, self.duals))
+        metrics = dict.fromkeys(self.metrics, np.nan)
+        return Response(np.nan, variables, duals, metrics, reason=reason)
+
+    def __repr__(self) -> str:
+        return f"<Solution of {self.case.name}: {self.status}, objective {self.objective:,.10g}>"

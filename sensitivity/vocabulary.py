@@ -1,0 +1,60 @@
+"""How a model's results are put in words. A model overrides what it can say better."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from sensitivity.errors import listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sensitivity.solution import Solution
+
+Plan = Mapping[str, float]  # the integer variables that are not zero, by name
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    objective: str = "Objective"
+    unit: str = ""  # of the objective; "fraction" is shown as a percentage
+    units: Mapping[str, str] = field(default_factory=dict)  # by variable, constraint or metric
+
+    def unit_of(self, name: str) -> str:
+        return self.units.get(name.partition("[")[0], "")
+
+    def plan(self, plan: Plan) -> str:
+        """A plan in a line."""
+        return listing([f"{name} = {value:g}" for name, value in plan.items()], 6) or "all zero"
+
+    def change(self, before: Plan, after: Plan) -> str:
+        """What happens when one plan gives way to another."""
+        moves = [
+            f"{name} goes from {before.get(name, 0):g} to {after.get(name, 0):g}"
+            for name in {**before, **after}
+            if before.get(name, 0) != after.get(name, 0)
+        ]
+        return listing(moves, 4)
+
+    def remarks(self, solution: Solution) -> list[str]:
+        """Sentences on what a reader would not expect of this optimum."""
+        return []
+
+    def schedule(self, solution: Solution) -> pd.DataFrame | None:
+        """What is built: a row a year, a column a place, the unit in `attrs["unit"]`."""
+        return None
+
+    def network(self, solution: Solution) -> Network | None:
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A network in the year in which it is most heavily loaded."""
+
+    year: int
+    unit: str
+    nodes: pd.DataFrame  # by name: `built`
+    lines: pd.DataFrame  # by name: `from`, `to`, `flow`, `limit`, `binding`
