@@ -1,0 +1,185 @@
+"""Internal rates of return, for whole batches of cash flows at once.
+
+NPV is a polynomial in 1 / (1 + r), which lies in (0, 1] for rates from zero up. For the rates
+below zero, the reversed polynomial in 1 + r has the same sign and the same interval. On an
+interval a polynomial has no more roots than its Bernstein coefficients have changes of sign, so
+halving until at most one change is left brackets every root. Most cash flows need no halving.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sensitivity.arrays import Bools, Floats, Ints
+from sensitivity.errors import listing, warn
+
+FALLS, TOUCHES, RISES = -1, 0, 1  # what NPV does at a root as the rate goes up
+
+_CHUNK = 4096  # cash flows at a time, to stay in the processor's cache
+_HALVINGS = 22  # roots still together after this many are one multiple root, to rounding
+_TOLERANCE = 1e-13
+
+
+class Roots(NamedTuple):
+    point: Ints  # whose cash flows each root belongs to
+    rate: Floats
+    crossing: Ints  # FALLS, TOUCHES or RISES
+
+
+def irr(flows: ArrayLike) -> Floats:
+    """The IRR, as a fraction, of yearly cash flows (years, or years by points); NaN if none.
+
+    It is the rate at which NPV falls through zero, and the one nearest zero if there are several.
+    If none falls it is one at which NPV rises: a borrowing rate.
+    """
+    flows = np.asarray(flows, dtype=float)
+    columns = flows[:, None] if flows.ndim == 1 else flows
+    rates = np.full(columns.shape[1], np.nan)
+    for start in range(0, len(rates), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        found = roots(columns[:, part])
+        for crossing in (TOUCHES, RISES, FALLS):  # each overrides those before it
+            point, rate = (each[found.crossing == crossing] for each in (found.point, found.rate))
+            nearest = np.full(_CHUNK, np.inf)
+            np.minimum.at(nearest, point, np.abs(rate))
+            best = np.abs(rate) == nearest[point]
+            rates[start + point[best]] = rate[best]
+    return rates.reshape(flows.shape[1:])
+
+
+def irr_rate(flows: Floats, changes: Floats) -> float:
+    """How fast one project's IRR moves as its flows change, by implicit differentiation.
+
+    Guindon and Wright (2020), Table 1. NaN at a multiple root, where the IRR has no slope.
+    """
+    rate = float(irr(flows))
+    years = np.arange(len(flows))
+    # Any common factor cancels; this one keeps the powers from overflowing near -100%.
+    discount = (1 + rate) ** ((years[-1] if rate < 0 else 0) - years)
+    weighted = years * flows * discount
+    if not abs(weighted.sum()) > 1e-6 * np.abs(weighted).sum():
+        return np.nan
+    return float((1 + rate) * (changes @ discount) / weighted.sum())
+
+
+def irr_notes(flows: ArrayLike) -> list[str]:
+    """What a reader of one project's IRR must know. Warns if the choice of root is arbitrary."""
+    flows = np.asarray(flows, dtype=float)
+    found, rate = roots(flows[:, None]), float(irr(flows))
+    if np.isnan(rate):
+        return [f"There is no IRR: {_why_none(flows)}."]
+    same = np.abs(found.rate - rate) < 1e-6
+    notes = []
+    if found.crossing[same].sum() == TOUCHES:
+        notes.append(f"NPV touches zero at the IRR of {rate:.4%} without crossing it.")
+    elif found.crossing[same].sum() == RISES:
+        notes.append(
+            f"The IRR of {rate:.4%} is a borrowing rate: NPV rises through zero there, "
+            "so a lower one is better."
+        )
+    if others := [f"{other:.4%}" for other in np.sort(found.rate[~same])]:
+        notes.append(f"NPV is also zero at {listing(others)}.")
+    if (found.crossing[~same] == FALLS).any():
+        notes.append(
+            f"NPV falls through zero at several rates. The IRR given, {rate:.4%}, is the one "
+            "nearest zero; judge this project by its NPV."
+        )
+        warn(notes[-1])
+    return notes
+
+
+def roots(flows: Floats) -> Roots:
+    """Every real rate above -100% at which NPV is zero, for flows of years by points."""
+    npv_at_zero = flows.sum(axis=0)
+    if not (usable := np.isfinite(npv_at_zero)).all():
+        flows, npv_at_zero = np.where(usable, flows, 0.0), np.where(usable, npv_at_zero, 0.0)
+    found = [Roots(np.empty(0, np.intp), np.empty(0), np.empty(0, np.intp))]
+    if len(flows) > 1:
+        for point, x, slope in _unit_roots(flows, npv_at_zero):
+            found.append(Roots(point, 1 / x - 1, -slope))
+        for point, x, slope in _unit_roots(flows[::-1], npv_at_zero):
+            found.append(Roots(point, x - 1, slope))
+    return Roots(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _why_none(flows: Floats) -> str:
+    if not flows.any():
+        return "there are no cash flows"
+    if flows.min() >= 0 or flows.max() <= 0:
+        return "the cash flows never change sign"
+    return f"NPV is {'negative' if flows.sum() < 0 else 'positive'} at every rate"
+
+
+def _unit_roots(coefficients: Floats, at_one: Floats) -> Iterator[tuple[Ints, Floats, Ints]]:
+    """Roots in (0, 1] of each column's polynomial: the column, the root and the slope's sign."""
+    coefficients = _without_leading_zeros(coefficients)
+    to_bernstein, to_left_half = _matrices(len(coefficients))
+    control = to_bernstein @ coefficients
+    control[-1] = at_one  # neighbouring intervals must agree on the sign at their shared end
+    point, low, width = np.arange(len(at_one)), np.zeros(len(at_one)), 1.0
+    for _ in range(_HALVINGS):
+        positive = control >= 0
+        changes = (positive[1:] != positive[:-1]).sum(axis=0, dtype=np.int16)
+        if len(one := np.flatnonzero(changes == 1)):
+            rising = positive[-1, one]
+            x = _newton(coefficients.take(point[one], axis=1), low[one], low[one] + width, rising)
+            yield point[one], x, np.where(rising, 1, -1)
+        if not (several := changes > 1).any():
+            return
+        control, width = control[:, several], width / 2
+        left, right = to_left_half @ control, (to_left_half @ control[::-1])[::-1]
+        right[0] = left[-1]
+        control, point = np.hstack([left, right]), np.tile(point[several], 2)
+        low = np.concatenate([low[several], low[several] + width])
+    positive = control >= 0
+    kept = (positive[1:] != positive[:-1]).any(axis=0)
+    yield point[kept], low[kept] + width / 2, positive[-1, kept].astype(np.intp) - positive[0, kept]
+
+
+def _newton(coefficients: Floats, low: Floats, high: Floats, rising: Bools) -> Floats:
+    """The one root in each bracket, bisecting wherever Newton's step would leave it."""
+    x = low + 0.93 * (high - low)  # in the widest bracket, a typical return of 7.5%
+    result, waiting = x.copy(), np.arange(len(x))
+    for _ in range(2000):  # enough for bisection alone to cross the range of a float
+        value, slope = coefficients[-1].copy(), np.zeros(len(x))
+        for coefficient in coefficients[-2::-1]:
+            slope *= x
+            slope += value
+            value *= x
+            value += coefficient
+        past = (value >= 0) == rising
+        low, high = np.where(past, low, x), np.where(past, x, high)
+        with np.errstate(all="ignore"):
+            step = x - value / slope
+        inside = (step > low) & (step <= high) | (step == x)
+        step = np.where(inside, step, (low + high) / 2)
+        moving = np.abs(step - x) > _TOLERANCE * x
+        result[waiting] = x = step
+        if not moving.any():
+            break
+        if moving.mean() < 0.5:
+            coefficients = coefficients.compress(moving, axis=1)
+            x, low, high, rising, waiting = (a[moving] for a in (x, low, high, rising, waiting))
+    return result
+
+
+def _without_leading_zeros(coefficients: Floats) -> Floats:
+    """Each polynomial divided by the power of x that it starts with, which only adds roots at 0."""
+    if coefficients[0].all():
+        return coefficients
+    rows = np.arange(len(coefficients))[:, None] + (coefficients != 0).argmax(axis=0)
+    return np.take_along_axis(coefficients, rows % len(coefficients), axis=0)
+
+
+@cache
+def _matrices(size: int) -> tuple[Floats, Floats]:
+    """From powers to Bernstein coefficients, and from those to the left half's (de Casteljau)."""
+    halving = np.zeros((size, size))
+    halving[0, 0] = 1
+    for row in range(1, size):
+        halving[row] = (halving[row - 1] + np.roll(halving[row - 1], 1)) / 2
+    binomials = halving * 2.0 ** np.arange(size)[:, None]
+    return binomials / binomials[-1], halving

@@ -1,0 +1,130 @@
+"""The measures of a ledger's worth, and their exact rates of change."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+
+from sensitivity.arrays import Floats
+from sensitivity.finance.irr import irr, irr_notes, irr_rate
+from sensitivity.finance.ledger import Ledger, present_rates, without_rounding
+from sensitivity.finance.repayment import relapse, repayment_rate, repayment_time
+
+METRIC_UNITS = {
+    "npv": "$",
+    "irr": "fraction",
+    "lcoe": "$/kWh",
+    "reciprocal_lcoe": "kWh/$",
+    "repayment_time": "years",
+    "simple_payback": "years",  # repayment time without discounting
+    "benefit_cost_ratio": "",
+}
+LOWER_IS_BETTER = frozenset({"lcoe", "repayment_time", "simple_payback"})
+
+# Present value over present value. LCOE and its reciprocal are (10) and (18) of Guindon and
+# Wright (2020).
+_RATIOS = {
+    "lcoe": ("costs", "energy"),
+    "reciprocal_lcoe": ("energy", "costs"),
+    "benefit_cost_ratio": ("income", "costs"),
+}
+
+Names = Iterable[str] | None  # by default, every metric that the ledger has the numbers for
+
+
+def metric_values(ledger: Ledger, names: Names = None) -> dict[str, Floats]:
+    """Each metric at each point, in the units of `METRIC_UNITS`; NaN where it has no value."""
+    formulas: dict[str, Callable[[], Floats]] = {
+        "npv": lambda: ledger.discounted.sum(axis=0),
+        "irr": lambda: irr(without_rounding(ledger.flows)),
+        "repayment_time": lambda: repayment_time(ledger.discounted, _start(ledger)),
+        "simple_payback": lambda: repayment_time(ledger.net, _start(ledger)),
+    }
+    return {
+        name: _ratio(_totals(ledger), name) if name in _RATIOS else formulas[name]()
+        for name in _applicable(ledger, names)
+    }
+
+
+def metric_rates(ledger: Ledger, rates: Ledger, names: Names = None) -> dict[str, float]:
+    """Each metric's one-sided rate at one point, given the rate of every number in its ledger."""
+    present = present_rates(ledger, rates)
+    discounted = np.asarray(sum(present.values()))
+    energy = np.zeros_like(ledger.discount)
+    if ledger.energy is not None:
+        energy = ledger.energy * rates.discount
+    if rates.energy is not None:
+        energy = energy + rates.energy * ledger.discount
+    totals, total_rates = _totals(ledger), _sums(present, ledger.income_lines, energy)
+
+    def quotient_rule(name: str) -> float:
+        top, bottom = _RATIOS[name]
+        change = total_rates[top] - _ratio(totals, name) * total_rates[bottom]
+        return float(change[0] / totals[bottom][0]) if totals[bottom][0] else np.nan
+
+    formulas: dict[str, Callable[[], float]] = {
+        "npv": lambda: float(discounted.sum()),
+        "irr": lambda: irr_rate(without_rounding(ledger.flows)[:, 0], rates.flows[:, 0]),
+        "repayment_time": lambda: repayment_rate(ledger.discounted, discounted, _start(ledger)),
+        "simple_payback": lambda: repayment_rate(ledger.net, rates.net, _start(ledger)),
+    }
+    return {
+        name: quotient_rule(name) if name in _RATIOS else formulas[name]()
+        for name in _applicable(ledger, names)
+    }
+
+
+def metric_notes(ledger: Ledger, names: Names = None) -> list[str]:
+    """Sentences on the first point's metrics: why one has no value, or could mislead."""
+    values = {name: value[0] for name, value in metric_values(ledger, names).items()}
+    notes = irr_notes(without_rounding(ledger.flows)[:, 0]) if "irr" in values else []
+    if np.isnan(values.get("lcoe", 0)):
+        notes.append("There is no LCOE: no energy is generated.")
+    money = ledger.discounted[:, :1]
+    if "repayment_time" not in values:
+        return notes
+    if np.isnan(values["repayment_time"]):
+        notes.append(
+            f"The project is never repaid: its discounted balance is {money.sum():,.0f} at the "
+            f"end of year {ledger.years[-1]}."
+            if money.any()
+            else "There is no repayment time: there are no cash flows."
+        )
+    elif (row := relapse(money)) is not None:
+        notes.append(
+            "The repayment time is when the discounted balance first reaches zero. It is "
+            f"negative again in year {ledger.years[row]}."
+        )
+    return notes
+
+
+def _applicable(ledger: Ledger, names: Names) -> Iterable[str]:
+    if names is not None:
+        return names
+    has_energy = ledger.energy is not None
+    return [name for name in METRIC_UNITS if has_energy or "energy" not in _RATIOS.get(name, ())]
+
+
+def _start(ledger: Ledger) -> int | None:
+    return None if ledger.start is None else int(ledger.start - ledger.years[0])
+
+
+def _totals(ledger: Ledger) -> dict[str, Floats]:
+    energy = ledger.discount * (0.0 if ledger.energy is None else ledger.energy)
+    return _sums(ledger.present, ledger.income_lines, energy)
+
+
+def _sums(
+    present: Mapping[str, Floats], income: frozenset[str], energy: Floats
+) -> dict[str, Floats]:
+    """Discounted income, costs and energy. A subsidy or a salvage value lowers the costs."""
+    zero = np.zeros(energy.shape[1])
+    return {
+        "income": sum((v.sum(axis=0) for name, v in present.items() if name in income), zero),
+        "costs": -sum((v.sum(axis=0) for name, v in present.items() if name not in income), zero),
+        "energy": energy.sum(axis=0),
+    }
+
+
+def _ratio(totals: Mapping[str, Floats], name: str) -> Floats:
+    top, bottom = (totals[part] for part in _RATIOS[name])
+    return top / np.where(bottom > 0, bottom, np.nan)
