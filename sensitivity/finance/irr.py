@@ -8,6 +8,7 @@ halving until at most one change is left brackets every root. Most cash flows ne
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,6 @@ FALLS, TOUCHES, RISES = -1, 0, 1  # what NPV does at a root as the rate goes up
 
 _CHUNK = 4096  # cash flows at a time, to stay in the processor's cache
 _HALVINGS = 22  # roots still together after this many are one multiple root, to rounding
-_TOLERANCE = 1e-13
 
 
 class Roots(NamedTuple):
@@ -117,14 +117,18 @@ def _unit_roots(coefficients: Floats, at_one: Floats) -> Iterator[tuple[Ints, Fl
     """Roots in (0, 1] of each column's polynomial: the column, the root and the slope's sign."""
     coefficients = _without_leading_zeros(coefficients)
     to_bernstein, to_left_half = _matrices(len(coefficients))
-    control = to_bernstein @ coefficients
+    # The running sums bound the number of roots too (Norstrom), and cost much less.
+    control = coefficients.copy()
+    for before, row in pairwise(control):
+        row += before
     control[-1] = at_one  # neighbouring intervals must agree on the sign at their shared end
+    unsure = _sign_changes(control) > 1
+    control[:-1, unsure] = to_bernstein[:-1] @ coefficients[:, unsure]
     point, low, width = np.arange(len(at_one)), np.zeros(len(at_one)), 1.0
     for _ in range(_HALVINGS):
-        positive = control >= 0
-        changes = (positive[1:] != positive[:-1]).sum(axis=0, dtype=np.int16)
+        changes = _sign_changes(control)
         if len(one := np.flatnonzero(changes == 1)):
-            rising = positive[-1, one]
+            rising = control[-1, one] >= 0
             x = _newton(coefficients.take(point[one], axis=1), low[one], low[one] + width, rising)
             yield point[one], x, np.where(rising, 1, -1)
         if not (several := changes > 1).any():
@@ -134,9 +138,13 @@ def _unit_roots(coefficients: Floats, at_one: Floats) -> Iterator[tuple[Ints, Fl
         right[0] = left[-1]
         control, point = np.hstack([left, right]), np.tile(point[several], 2)
         low = np.concatenate([low[several], low[several] + width])
-    positive = control >= 0
-    kept = (positive[1:] != positive[:-1]).any(axis=0)
+    positive, kept = control >= 0, _sign_changes(control) > 0
     yield point[kept], low[kept] + width / 2, positive[-1, kept].astype(np.intp) - positive[0, kept]
+
+
+def _sign_changes(columns: Floats) -> Ints:
+    positive = columns >= 0
+    return np.asarray((positive[1:] != positive[:-1]).sum(axis=0, dtype=np.int16))
 
 
 def _newton(coefficients: Floats, low: Floats, high: Floats, rising: Bools) -> Floats:
@@ -156,13 +164,15 @@ def _newton(coefficients: Floats, low: Floats, high: Floats, rising: Bools) -> F
             step = x - value / slope
         inside = (step > low) & (step <= high) | (step == x)
         step = np.where(inside, step, (low + high) / 2)
-        moving = np.abs(step - x) > _TOLERANCE * x
+        # Newton's step doubles the correct digits, so a small one is the last that is needed.
+        moving = np.abs(step - x) > np.where(inside, 1e-9, 1e-15) * x
         result[waiting] = x = step
         if not moving.any():
             break
         if moving.mean() < 0.5:
             coefficients = coefficients.compress(moving, axis=1)
-            x, low, high, rising, waiting = (a[moving] for a in (x, low, high, rising, waiting))
+            x, low, high = x[moving], low[moving], high[moving]
+            rising, waiting = rising[moving], waiting[moving]
     return result
 
 

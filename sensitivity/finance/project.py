@@ -1,0 +1,68 @@
+"""A cash-flow model: named inputs, the ledger that follows from them, and one metric to judge."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from sensitivity.arrays import Floats
+from sensitivity.errors import InputError
+from sensitivity.finance.history import History
+from sensitivity.finance.ledger import Ledger
+from sensitivity.finance.metrics import LOWER_IS_BETTER
+from sensitivity.parameters import Parameters
+from sensitivity.vocabulary import Vocabulary
+
+if TYPE_CHECKING:
+    from sensitivity.finance.formulas import Formulas
+    from sensitivity.program.tape import Tape
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """The yearly input that a history stands for, and how to read one."""
+
+    name: str
+    read: Callable[[Any], History]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Project:
+    parameters: Parameters
+    vocabulary: Vocabulary
+    formulas: Formulas
+    tape: Tape
+    metrics: tuple[str, ...]  # those that mean something for this model; the objective is first
+    recorded: Recorded | None = None
+    history: History | None = None
+
+    @property
+    def objective(self) -> str:
+        return self.metrics[0]
+
+    @property
+    def maximize(self) -> bool:
+        return self.objective not in LOWER_IS_BETTER
+
+    def ledger(self, values: Floats) -> Ledger:
+        """From parameters by points."""
+        return self.formulas.ledger(self.tape.evaluate(values))
+
+    def with_history(self, source: Any) -> Project:
+        """The project at another site: the history's mean becomes the base value of its input.
+
+        So the base case, the linear estimates and the bootstrap all describe the same sun.
+        `source` is a file's path, a table, or a `History`.
+        """
+        if self.recorded is None:
+            raise InputError(
+                "This model has no input that a history could stand for. Leave the history out, "
+                "or use a solar-farm case such as london-farm."
+            )
+        history = source if isinstance(source, History) else self.recorded.read(source)
+        if not len(history.totals):
+            raise InputError(f"{history.source} has no complete year. Give a longer record.")
+        values = self.parameters.values.copy()
+        values[self.parameters.positions[self.recorded.name]] = history.totals.mean()
+        return replace(self, parameters=self.parameters.with_values(values), history=history)

@@ -1,0 +1,198 @@
+"""A cash-flow model at its base point, offering the analyses what a solved program does."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sensitivity.arrays import Floats, Sparse
+from sensitivity.batch import Batch, along
+from sensitivity.case import Case
+from sensitivity.errors import InputError, NoOptimumError, listing, suggestion
+from sensitivity.finance.irr import FALLS, roots
+from sensitivity.finance.ledger import Ledger, cash_flow_table, present_rates
+from sensitivity.finance.metrics import metric_notes, metric_rates, metric_values
+from sensitivity.finance.project import Project
+from sensitivity.outcomes import Outcomes, Resolving, Status
+from sensitivity.solution import End, Response, Slopes, Solution
+
+if TYPE_CHECKING:
+    from sensitivity.resolve.journal import Journal
+
+_CHUNK = 4096  # points at a time
+_SCAN = 1025  # points in each pass of the search for a kink
+_NO_VALUE = {"irr": "no IRR", "repayment_time": "never repaid", "simple_payback": "never repaid"}
+
+
+class ProjectSolution(Solution):
+    """Its variables are the entries of the cash-flow table, such as `cumulative[10]`."""
+
+    def __init__(self, case: Case) -> None:
+        assert isinstance(case.model, Project)
+        self.case, self._project = case, case.model
+        base = self.parameters.values[:, None]
+        for _, reason in self.parameters.outside_domain(np.arange(len(base)), base):
+            raise InputError(f"{reason}.")
+        with np.errstate(all="ignore"):
+            self._ledger = self._project.ledger(base)
+            if not np.isfinite(self._ledger.discounted).all():
+                raise InputError("The cash flows overflow. Check the sizes of the inputs.")
+        values = metric_values(self._ledger, self._project.metrics)
+        self.metrics = {name: float(value[0]) for name, value in values.items()}
+        self.objective = self.metrics[self._project.objective]
+        if np.isnan(self.objective):
+            reasons = metric_notes(self._ledger, [self._project.objective])
+            raise NoOptimumError(" ".join(reasons) or f"{case.name} has no value.")
+        self._notes = metric_notes(self._ledger, self._project.metrics)
+        table = self.cash_flows
+        names = [f"{column}[{year}]" for column in table for year in table.index]
+        self.variables = pd.Series(table.to_numpy().T.ravel(), index=names)
+        self.duals = pd.Series(dtype=float)
+
+    @property
+    def caveats(self) -> list[str]:
+        history = self._project.history
+        if history is None or not history.incomplete:
+            return list(self._notes)
+        years = listing([str(year) for year in history.incomplete], 20)
+        return [*self._notes, f"Incomplete years of {history.source} are left out: {years}."]
+
+    @property
+    def cash_flows(self) -> pd.DataFrame:
+        return cash_flow_table(self._ledger)
+
+    def slopes(self, directions: Sparse) -> Slopes:
+        changes = (self._jacobian @ directions).toarray().T
+        right = np.array([self._objective_rate(change) for change in changes])
+        left = np.array([0.0 - self._objective_rate(-change) for change in changes])
+        lacking = np.flatnonzero(np.isnan(left) | np.isnan(right))
+        return Slopes(left, right, dict.fromkeys(lacking.tolist(), self._why_no_slope))
+
+    def response(self, direction: Floats) -> Response:
+        rates = self._project.formulas.ledger((self._jacobian @ direction)[:, None])
+        metrics = metric_rates(self._ledger, rates, self._project.metrics)
+        objective = metrics[self._project.objective]
+        if np.isnan(objective):
+            return self.no_response(self._why_no_slope)
+        discounted = np.asarray(sum(present_rates(self._ledger, rates).values()))
+        return Response(objective, _entries(rates, discounted)[:, 0], np.empty(0), metrics)
+
+    def smooth_end(self, direction: Floats, limit: float) -> End | None:
+        change = self._jacobian @ direction
+        right, left = self._objective_rate(change), -self._objective_rate(-change)
+        if np.isnan(right):
+            return End(0.0, self._why_no_slope, proven=True)
+        if not np.isclose(left, right, rtol=1e-9, atol=0):
+            return End(0.0, f"the repayment time is {self.objective:g} years exactly", proven=True)
+        low, high = 0.0, limit
+        regime = self._regimes(direction, np.array([1e-9 * limit]))[0]
+        for _ in range(4):  # each pass narrows the first change a thousandfold
+            steps = np.linspace(low, high, _SCAN)
+            changed = ~np.isclose(self._regimes(direction, steps[1:]), regime, rtol=1e-9, atol=0)
+            if not changed.any():
+                return None
+            low, high = steps[changed.argmax() : changed.argmax() + 2]
+        return End(float(low), self._event(direction, low, high), proven=False)
+
+    def evaluate(
+        self,
+        batch: Batch,
+        resolving: Resolving,
+        outputs: Sequence[str] = (),
+        journal: Journal | None = None,
+    ) -> Outcomes:
+        known = [*self.metrics, *self.variables.index]
+        for name in set(outputs).difference(known):
+            raise InputError(f"There is no output named '{name}'. {suggestion(name, known)}")
+        objective = self._project.objective
+        results = {name: np.full(len(batch), np.nan) for name in (objective, *outputs)}
+        metrics = [name for name in results if name in self.metrics]
+        rows = {name: self.variables.index.get_loc(name) for name in results.keys() - metrics}
+        errors: dict[int, str] = {}
+        for start in range(0, len(batch), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            with np.errstate(all="ignore"):
+                ledger, reasons = self._ledger_at(batch[part])
+                for name, values in metric_values(ledger, metrics).items():
+                    results[name][part] = values
+                entries = _entries(ledger, ledger.discounted) if rows else np.empty(0)
+            for name, row in rows.items():
+                results[name][part] = entries[row]
+            errors |= {start + point: reason for point, reason in reasons.items()}
+        for values in results.values():
+            values[list(errors)] = np.nan
+        status = np.where(np.isnan(results[objective]), Status.INFEASIBLE, 0).astype(np.int8)
+        status[list(errors)] = Status.ERROR
+        no_value = _NO_VALUE.get(objective, f"no {self.vocabulary.objective}")
+        return Outcomes(
+            results[objective],
+            status,
+            how=np.zeros(len(batch), np.int8),
+            plan=np.where(status == Status.OPTIMAL, 0, -1),
+            plans=(np.empty(0),),
+            outputs={name: results[name] for name in outputs},
+            messages=dict.fromkeys(np.flatnonzero(status).tolist(), no_value) | errors,
+        )
+
+    @cached_property
+    def _jacobian(self) -> Sparse:
+        return self._project.tape.jacobian(self.parameters.values)
+
+    @property
+    def _why_no_slope(self) -> str:
+        if self._project.objective == "irr":
+            return "the IRR is a multiple root, where it has no slope"
+        return "the repayment time jumps here, or the project is no longer repaid"
+
+    def _objective_rate(self, change: Floats) -> float:
+        rates, name = self._project.formulas.ledger(change[:, None]), self._project.objective
+        return metric_rates(self._ledger, rates, [name])[name]
+
+    def _ledger_at(self, batch: Batch) -> tuple[Ledger, dict[int, str]]:
+        """The points' ledger, and why any of them is not a valid point."""
+        base = self.parameters.values
+        values = np.repeat(base[:, None], len(batch), axis=1)
+        values[batch.positions] = moved = batch.values(base)
+        ledger = self._project.ledger(values)
+        overflows = np.flatnonzero(~np.isfinite(ledger.discounted).all(axis=0))
+        reasons = dict.fromkeys(overflows.tolist(), "the cash flows overflow")
+        return ledger, reasons | dict(self.parameters.outside_domain(batch.positions, moved))
+
+    def _regimes(self, direction: Floats, steps: Floats) -> Floats:
+        """A number for each step that stays the same while the objective is smooth."""
+        name = self._project.objective
+        with np.errstate(all="ignore"):
+            ledger, reasons = self._ledger_at(along(direction, steps))
+            values = metric_values(ledger, [name])[name]
+        regimes = np.zeros(len(steps))
+        if name == "irr":
+            found = roots(ledger.flows)
+            regimes += np.bincount(found.point[found.crossing == FALLS], minlength=len(steps))
+        elif name in _NO_VALUE:
+            # The balance bends only between years that bring in different amounts.
+            money = ledger.discounted if name == "repayment_time" else ledger.net
+            bends = ~np.isclose(money[1:], money[:-1], rtol=1e-9, atol=0)
+            regimes += (bends & (ledger.years[:-1, None] < values)).sum(axis=0)
+        regimes[np.isnan(values)] = -1
+        regimes[list(reasons)] = -2
+        return regimes
+
+    def _event(self, direction: Floats, before: float, after: float) -> str:
+        outcomes = self.evaluate(along(direction, np.array([before, after])), Resolving())
+        if 1 in outcomes.messages:
+            return outcomes.messages[1]
+        if self._project.objective == "irr":
+            return "the number of rates at which NPV falls through zero changes"
+        first, second = outcomes.objective
+        if abs(second - first) > 1e-3:
+            return f"the repayment time jumps from {first:.2f} to {second:.2f} years"
+        return f"the repayment time passes {first:.0f} years"
+
+
+def _entries(ledger: Ledger, discounted: Floats) -> Floats:
+    """The cash-flow table's columns end to end, by points."""
+    return np.vstack([*ledger.lines.values(), ledger.net, discounted, discounted.cumsum(axis=0)])
