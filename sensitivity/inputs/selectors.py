@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -101,7 +102,7 @@ def _parse_index(text: str, bracket: int) -> Pattern:
 
 def _complete(family: Family, pattern: Pattern, text: str) -> Pattern:
     """The pattern with one place for each index: a lone label goes to the index that has it."""
-    widths = {len(label) for label in family.labels}
+    widths = set(map(len, family.labels))
     width = max(widths, default=0)
     if pattern == (None,) and width:
         return ()
@@ -129,11 +130,13 @@ def _complete(family: Family, pattern: Pattern, text: str) -> Pattern:
 
 def _matching(family: Family, pattern: Pattern, text: str) -> Ints:
     wanted = [(axis, _canonical(part)) for axis, part in enumerate(pattern) if part is not None]
+    having = (_labels_along(family, axis).get(part, []) for axis, part in wanted)
+    candidates: Sequence[int] = min(having, key=len, default=range(len(family.labels)))
 
     def fits(label: Label) -> bool:
         return len(label) == len(pattern) and all(_canonical(label[a]) == p for a, p in wanted)
 
-    picked = [i for i, label in enumerate(family.labels) if not pattern or fits(label)]
+    picked = [i for i in candidates if not pattern or fits(family.labels[i])]
     if picked:
         return np.array(picked, dtype=np.intp)
     for axis, part in wanted:
@@ -148,8 +151,14 @@ def _matching(family: Family, pattern: Pattern, text: str) -> Ints:
     )
 
 
-def _labels_along(family: Family, axis: int) -> dict[str, None]:
-    return {_canonical(label[axis]): None for label in family.labels if axis < len(label)}
+@lru_cache(maxsize=32)  # a scenario table can have a column for each entry of a large family
+def _labels_along(family: Family, axis: int) -> dict[str, list[int]]:
+    """Each label of one index, with the entries that have it."""
+    entries: dict[str, list[int]] = {}
+    for entry, label in enumerate(family.labels):
+        if axis < len(label):
+            entries.setdefault(_canonical(label[axis]), []).append(entry)
+    return entries
 
 
 def _canonical(label: str) -> str:

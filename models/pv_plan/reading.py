@@ -1,0 +1,211 @@
+"""From a case file and its tables to the checked inputs of a PV plan."""
+
+from collections.abc import Mapping
+from itertools import product
+
+import numpy as np
+
+from sensitivity import limits
+from sensitivity.errors import listing, warn
+from sensitivity.inputs.case_file import CaseFile
+from sensitivity.inputs.numerals import is_numeral
+from sensitivity.inputs.table import Table
+from sensitivity.parameters import YEAR, Family
+
+from . import tables
+from .inputs import Line, PlanInputs
+from .schema import FRACTION, INPUTS, LINE, ZONE, Horizon, PlanCase
+from .tables import Axis, Given
+
+
+def read_inputs(case_file: CaseFile) -> PlanInputs:
+    case = case_file.validate(PlanCase)
+    horizon = case.horizon
+    _check_horizon(case_file, horizon)
+    must_run = _must_run(case_file, case)
+    years = range(horizon.first_year, horizon.first_year + horizon.years)
+    listed = _open_tables(case_file, case)
+
+    zones = Axis(ZONE, tables.read_zones(listed[ZONE]))
+    if not zones.labels:
+        case_file.check()
+    lines = tables.read_lines(listed[LINE], zones) if LINE in listed else ()
+    if LINE in listed and len(lines) != len(listed[LINE]):
+        case_file.check()
+    axes = _axes(years, zones, lines)
+
+    rates = dict(case.growth)
+    given = _gather(case_file, dict(case.inputs), listed, axes)
+    families = {
+        name: _family(case_file, name, g, rates.get(name), axes) for name, g in given.items()
+    }
+    case_file.check()
+    for name, source in given.items():
+        _warn_of_unit(name, source)
+    return PlanInputs(
+        years,
+        horizon.build_years,
+        horizon.dead_band,
+        horizon.lifetime,
+        horizon.block_size,
+        zones.labels,
+        lines,
+        must_run,
+        families,
+    )
+
+
+def _check_horizon(case_file: CaseFile, horizon: Horizon) -> None:
+    if horizon.build_years > horizon.years:
+        case_file.complain(
+            "horizon.build_years",
+            f"build_years is {horizon.build_years}, but must be at most years ({horizon.years}).",
+        )
+    if horizon.dead_band >= horizon.build_years:
+        case_file.complain(
+            "horizon.dead_band",
+            f"dead_band is {horizon.dead_band}, which leaves no year to build in. "
+            f"Make it less than build_years ({horizon.build_years}).",
+        )
+
+
+def _must_run(case_file: CaseFile, case: PlanCase) -> bool:
+    places = {
+        "must_run": case.must_run,
+        "inputs.must_run": dict(case.inputs)["must_run"],
+        "horizon.must_run": case.horizon.must_run,
+        "options.must_run": case.options.must_run,
+    }
+    keys = [key for key, value in places.items() if value is not None]
+    if len(keys) > 1:
+        case_file.complain(keys[-1], f"must_run is given twice, as {listing(keys)}. Keep one.")
+    return any(places.values())
+
+
+def _open_tables(case_file: CaseFile, case: PlanCase) -> dict[str, Table]:
+    """The zone, line and yearly tables, by the axis that their rows run along."""
+    listed, is_header = {}, tables.is_header()
+    keys = {ZONE: "zones", LINE: "lines", YEAR: "yearly"}
+    references = {axis: getattr(case, key) for axis, key in keys.items()}
+    for axis, reference in references.items():
+        if reference is not None:
+            with case_file.problems.gathering(case_file.place(keys[axis])):
+                table = case_file.table(reference, is_header)
+                if axis != YEAR:
+                    limits.check_grid(table.source, len(table), keys[axis], case.horizon.years)
+                listed[axis] = table
+    if any(reference is not None and axis not in listed for axis, reference in references.items()):
+        case_file.check()
+    return listed
+
+
+def _axes(years: range, zones: Axis, lines: tuple[Line, ...]) -> dict[str, Axis]:
+    names = tuple(line.name for line in lines)
+    return {YEAR: Axis(YEAR, tuple(map(str, years))), ZONE: zones, LINE: Axis(LINE, names)}
+
+
+def _gather(
+    case_file: CaseFile,
+    written: Mapping[str, float | list[float] | str | None],
+    listed: Mapping[str, Table],
+    axes: Mapping[str, Axis],
+) -> dict[str, Given]:
+    """Each input from the one place that gives it, in the order of `INPUTS`."""
+    places = {
+        name: case_file.place(("inputs", name)) for name in INPUTS if written[name] is not None
+    }
+    given: dict[str, Given | None] = {}
+    for axis, table in listed.items():
+        for name, column, values in tables.input_columns(table, axes[axis]):
+            reference = written[name]
+            is_named = isinstance(reference, str) and case_file.tables.get(reference) is table
+            if name in places and not is_named:
+                table.complain(None, column, f"{name} is given in {places[name]} too. Keep one.")
+            places[name], given[name] = table.place(None, column), values
+    for name, spec in INPUTS.items():
+        value = written[name]
+        if name in given:
+            continue
+        if value is not None:
+            with case_file.problems.gathering(places[name]):
+                given[name] = _written(case_file, name, value, axes)
+        elif LINE in spec.axes and not axes[LINE].labels:
+            given[name] = Given(np.empty((1, 0)), lambda _: "")
+        elif not spec.optional:
+            homes = [f" or as a column of the {axis} table" for axis in spec.axes if axis != YEAR]
+            case_file.complain("inputs", f"{name} is missing. Give it in [inputs]{''.join(homes)}.")
+    if not case_file.problems:
+        for table in case_file.tables.values():
+            if table not in listed.values():
+                tables.warn_of_unused(table)
+    return {name: values for name in INPUTS if (values := given.get(name))}
+
+
+def _written(
+    case_file: CaseFile, name: str, value: float | list[float] | str, axes: Mapping[str, Axis]
+) -> Given | None:
+    """An input that stands in [inputs]."""
+    key, spec = ("inputs", name), INPUTS[name]
+    if isinstance(value, str) and is_numeral(value):
+        case_file.complain(
+            key, f"{name} is the text '{value}'. Write a plain number, such as 0.08."
+        )
+        return None
+    if isinstance(value, str):
+        table = case_file.table(value, tables.is_header(*axes.values()))
+        return tables.input_table(table, name, axes)
+    years = axes[YEAR].labels
+    if isinstance(value, list) and len(value) != len(years):
+        case_file.complain(
+            key,
+            f"{name} has {len(value)} values. Give one for each of the {len(years)} years "
+            f"{years[0]}-{years[-1]}, or a single number.",
+        )
+        return None
+    values = np.reshape(value, (-1, 1)[: len(spec.axes)])
+    return Given(values, lambda _: case_file.place(key), isinstance(value, list))
+
+
+def _family(
+    case_file: CaseFile, name: str, given: Given, rate: float | None, axes: Mapping[str, Axis]
+) -> Family:
+    spec = INPUTS[name]
+    labels = [axes[axis].labels for axis in spec.axes]
+    shape = tuple(map(len, labels))
+    # NaN stands for a cell that has been complained of already.
+    outside = ~spec.domain.contains(given.values) & ~np.isnan(given.values)
+    for at in map(tuple, np.argwhere(outside)):
+        value = float(given.values[at])
+        in_percent = spec.unit == FRACTION and 1 < value <= 100
+        remedy = f" For {value:g}%, write {value / 100:g}." if in_percent else ""
+        problem = f"{name} is {value:g}, but must be {spec.domain}.{remedy}"
+        case_file.problems.add(given.place(at), problem)
+    values, growth = np.broadcast_to(given.values, shape).flatten(), None
+    if rate is not None:
+        steps = np.arange(shape[0]).reshape((-1, 1)[: len(shape)])
+        growth = np.broadcast_to((1 + rate) ** steps, shape).flatten()
+        with np.errstate(over="ignore"):
+            values = values * growth
+        is_valid = spec.domain.contains(values) & np.isfinite(values) | np.isnan(values)
+        if given.by_year:
+            problem = f"{name} has a value for each year, so it cannot grow too. Remove one."
+            case_file.complain(("growth", name), problem)
+        elif not (outside.any() or is_valid.all()):
+            problem = f"at this rate {name} does not stay {spec.domain}. Lower the rate."
+            case_file.complain(("growth", name), problem)
+        elif abs(rate) >= 0.25:
+            remedy = f"For {rate:g}%, write {rate / 100:g}."
+            warn(f"{case_file.place(('growth', name))}: {name} moves {rate:.0%} a year. {remedy}")
+    return Family(name, tuple(product(*labels)), values, spec.axes, spec.unit, spec.domain, growth)
+
+
+def _warn_of_unit(name: str, given: Given) -> None:
+    spec, sizes = INPUTS[name], np.abs(given.values)
+    odd = ((sizes < spec.usual[0]) | (sizes > spec.usual[1])) & (sizes > 0) & np.isfinite(sizes)
+    if odd.any():
+        at = tuple(np.argwhere(odd)[0])
+        unit = f"in {spec.unit}" if spec.unit else "as a fraction"
+        warn(
+            f"{given.place(at)}: {name} is {given.values[at]:g}, which looks like "
+            f"{spec.mistaken_for}. Its unit may be wrong: it is read {unit}."
+        )

@@ -1,0 +1,104 @@
+"""The keys of a PV plan's case file, and the indices, unit and range of each input."""
+
+from dataclasses import dataclass
+from math import inf, pi
+from typing import Annotated, Any
+
+from pydantic import Field, create_model
+
+from sensitivity import limits
+from sensitivity.inputs.case_file import Section
+from sensitivity.parameters import YEAR, Domain
+
+ZONE, LINE = "zone", "line"
+FRACTION = ""
+
+_NOT_NEGATIVE = Domain(0)
+_SHARE = Domain(0, 1)
+
+
+@dataclass(frozen=True)
+class Input:
+    axes: tuple[str, ...]
+    unit: str
+    domain: Domain = _NOT_NEGATIVE
+    usual: tuple[float, float] = (0, inf)  # outside it, a value other than 0 draws a warning
+    mistaken_for: str = ""  # the unit that such a value is probably in
+    optional: bool = False
+
+
+def _site_cost(lowest: float = 0) -> Input:
+    return Input((YEAR, ZONE), "$/kW", usual=(lowest, 50_000), mistaken_for="$/W or $/MW")
+
+
+_BUDGET: dict[str, Any] = {"usual": (10_000, inf), "mistaken_for": "millions"}
+_POWER: dict[str, Any] = {"usual": (0, 300_000), "mistaken_for": "kW or MWh"}
+_CAPACITY_FACTOR = Input((ZONE,), FRACTION, _SHARE)
+
+# The 17 inputs of the paper's (28), then our two.
+INPUTS = {
+    "fit": Input((YEAR,), "$/kWh", usual=(0, 2), mistaken_for="$/MWh or cents"),
+    "discount_rate": Input((YEAR,), FRACTION, Domain(-1, 1, True), (0, 0.5), "percent"),
+    "annual_budget": Input((YEAR,), "$", **_BUDGET),
+    "total_budget": Input((), "$", **_BUDGET),
+    "unit_cost": _site_cost(lowest=20),
+    "labour_cost": _site_cost(),
+    "land_cost": _site_cost(),
+    "transport_cost": _site_cost(),
+    "om_cost": Input((YEAR, ZONE), "$/kWh", usual=(0, 0.5), mistaken_for="$/MWh or $/kW a year"),
+    "pv_capacity_factor": _CAPACITY_FACTOR,
+    "conventional_capacity_factor": _CAPACITY_FACTOR,
+    "demand": Input((YEAR, ZONE), "MW", **_POWER),
+    "conventional_capacity": Input((YEAR, ZONE), "MW", **_POWER),
+    "susceptance": Input((YEAR, LINE), "p.u.", Domain(0, excludes_low=True)),
+    "line_limit": Input((YEAR, LINE), "MW", **_POWER),
+    "angle_min": Input((), "rad", Domain(high=0), (0, 2 * pi), "degrees"),
+    "angle_max": Input((), "rad", usual=(0, 2 * pi), mistaken_for="degrees"),
+    "degradation": Input((), FRACTION, _SHARE, (0, 0.05), "percent", optional=True),
+    "zone_limit": Input((ZONE,), "MW", optional=True, **_POWER),
+}
+
+Rate = Annotated[float, Field(gt=-1, lt=1)]
+
+
+def _forms(spec: Input) -> Any:
+    """A number, a list with one for each year, or the name of a table."""
+    if YEAR in spec.axes:
+        return float | list[float] | str | None
+    return float | str | None if spec.axes else float | None
+
+
+def _section(name: str, kinds: dict[str, Any]) -> Any:
+    fields: dict[str, Any] = {key: (kind, None) for key, kind in kinds.items()}
+    return create_model(name, __base__=Section, **fields)
+
+
+_Inputs = _section(
+    "Inputs", {name: _forms(spec) for name, spec in INPUTS.items()} | {"must_run": bool | None}
+)
+_Growth = _section("Growth", {name: Rate | None for name, s in INPUTS.items() if YEAR in s.axes})
+
+
+class Horizon(Section):
+    first_year: Annotated[int, Field(ge=1, le=9000)]
+    years: Annotated[int, Field(ge=1, le=limits.YEARS)]
+    build_years: Annotated[int, Field(ge=1)]
+    dead_band: Annotated[int, Field(ge=0)]
+    lifetime: Annotated[int, Field(ge=1, le=1_000_000)]
+    block_size: Annotated[float, Field(gt=0)]
+    must_run: bool | None = None
+
+
+class Options(Section):
+    must_run: bool | None = None
+
+
+class PlanCase(Section):
+    zones: str
+    lines: str | None = None
+    yearly: str | None = None
+    horizon: Horizon
+    inputs: _Inputs = _Inputs()  # type: ignore[valid-type]
+    growth: _Growth = _Growth()  # type: ignore[valid-type]
+    options: Options = Options()
+    must_run: bool | None = None

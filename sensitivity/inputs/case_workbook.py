@@ -1,0 +1,198 @@
+"""A whole case as one workbook.
+
+The sheet `case` holds the top-level keys. Each section is a sheet with the columns `key` and
+`value`, each repeated section a sheet with the column `entry`, and each table a sheet that a
+value names. Further columns are the keys of an inline table.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomlkit
+
+from sensitivity.errors import InputError, listing, warn
+from sensitivity.inputs.case_file import CaseFile
+from sensitivity.inputs.case_toml import parse_toml
+from sensitivity.inputs.cells import Cell, Percent, Unreadable, among, folded, text_of
+from sensitivity.inputs.decoding import read_bytes
+from sensitivity.inputs.numerals import is_numeral
+from sensitivity.inputs.problems import Problems, quoted
+from sensitivity.inputs.schema import Key
+from sensitivity.inputs.table import Table, is_note, sheet_table
+from sensitivity.inputs.xlsx import read_sheets
+from sensitivity.reporting.files import sheet_name
+
+_TOP = "case"
+_IS_HEADER = among("key", "value", "unit", "note", "entry")
+_TEXT_KEYS = {("title",), ("model",)}
+
+
+def read_workbook(path: Path) -> CaseFile:
+    sheets = read_sheets(read_bytes(path), str(path))
+    top = next((name for name in sheets if folded(name) == _TOP), None)
+    if top is None:
+        raise InputError(
+            f"{path} has no sheet '{_TOP}', so it is not a case. "
+            "`pvsens init CASE DIR --xlsx` writes one to start from."
+        )
+    reader = _Reader(str(path))
+    data = reader.section(sheet_table(str(path), sheets, top, _IS_HEADER, reader.problems), ())
+    others = []
+    for name in (name for name in sheets if name != top):
+        # The first look keeps its problems to itself: the sheet may be a table, or notes.
+        look = sheet_table(str(path), sheets, name, _IS_HEADER)
+        if look.find("key") is None and look.find("entry") is None:
+            others.append(name)
+            continue
+        table, key = sheet_table(str(path), sheets, name, _IS_HEADER, reader.problems), name.lower()
+        if key in data:
+            reader.problems.add(table.place(), f"'{key}' is a key of sheet {top} too. Keep one.")
+        reader.places[key,] = f"sheet {name}"
+        read = reader.entries if table.find("key") is None else reader.section
+        data[key] = read(table, (key,))
+    reader.problems.check()
+    named = {folded(text) for text in _texts(data)}
+    if unused := [name for name in others if folded(name) not in named and not is_note(name)]:
+        warn(f"{path}: no value names the sheet(s) {listing(unused)}, which are not read.")
+    return CaseFile(path, data, reader.places, reader.notes, reader.units, sheets)
+
+
+@dataclass
+class _Reader:
+    book: str
+    problems: Problems = field(default_factory=Problems)
+    places: dict[Key, str] = field(default_factory=dict)
+    notes: dict[Key, str] = field(default_factory=dict)
+    units: dict[Key, str] = field(default_factory=dict)
+
+    def section(self, table: Table, section: Key) -> dict[str, Any]:
+        names, values = table.require("key"), table.require("value")
+        if names is None or values is None:
+            return {}
+        keys = [(*section, name) for name in table.labels(names)]
+        described = {table.find("unit"): self.units, table.find("note", "notes"): self.notes}
+        for column, texts in described.items():
+            if column is not None:
+                texts.update(zip(keys, map(text_of, table.cells(column)), strict=True))
+        found: dict[str, Any] = {}
+        inline = self._inline(table, keys, {names, values, *described})
+        for row, (key, cell) in enumerate(zip(keys, table.cells(values), strict=True)):
+            if key[-1] in found:
+                table.complain(row, names, f"{quoted(key[-1])} is given twice. Keep one row.")
+            elif cell != "" and inline[row]:
+                others = listing(list(inline[row]))
+                table.complain(row, values, f"the row has {others} too. Give one or the other.")
+            elif cell == "" and not inline[row]:
+                table.complain(row, values, "the cell is empty. Fill it in, or delete the row.")
+            value = self._value(table, row, values, cell, key)
+            found[str(key[-1])] = inline[row] or value
+        return found
+
+    def entries(self, table: Table, section: Key) -> list[dict[str, Any]]:
+        keys = [(*section, row) for row in range(len(table))]
+        return self._inline(table, keys, {table.find("entry")})
+
+    def _inline(
+        self, table: Table, keys: list[Key], skipped: Collection[int | None]
+    ) -> list[dict[str, Any]]:
+        found: list[dict[str, Any]] = [{} for _ in keys]
+        for column in table.columns:
+            name = table.headers[column].lower().replace(" ", "_")
+            if column in skipped or is_note(name) or table.find(table.headers[column]) != column:
+                continue
+            for row, cell in enumerate(table.cells(column)):
+                if cell != "":
+                    found[row][name] = self._value(table, row, column, cell, (*keys[row], name))
+        return found
+
+    def _value(self, table: Table, row: int, column: int, cell: Cell, key: Key) -> Any:
+        self.places[key] = table.place(row, column).removeprefix(f"{self.book}, ")
+        if isinstance(cell, Unreadable):
+            table.complain(row, column, cell.reason)
+        if key in _TEXT_KEYS:
+            return text_of(cell)
+        if isinstance(cell, str) and is_numeral(cell):
+            cell = table.number(row, column, cell)
+        if isinstance(cell, Percent) and key[0] == "uncertainty":
+            return text_of(cell)  # a spreadsheet turns a typed 1% into the number 0.01
+        if isinstance(cell, float):
+            return int(cell) if cell.is_integer() and abs(cell) < 2**53 else float(cell)
+        if isinstance(cell, str) and cell.lower() in ("true", "false"):
+            return cell.lower() == "true"
+        if isinstance(cell, str) and cell.startswith(("[", "{")):
+            with self.problems.gathering():
+                return parse_toml(f"value = {cell}", table.place(row, column))["value"]
+        return cell
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
+
+
+def case_sheets(
+    case_file: CaseFile, units: Mapping[str, str], tables: Mapping[str, pd.DataFrame]
+) -> dict[str, pd.DataFrame]:
+    """The sheets of a case, given its inputs' units and its tables by reference."""
+    sections = {k: v for k, v in case_file.data.items() if isinstance(v, dict) or _is_repeated(v)}
+    renamed: dict[str, str] = {}
+    for reference in tables:
+        stem = reference.partition("#")[2] or Path(reference.replace("\\", "/")).stem
+        stem = f"table {stem}" if is_numeral(stem) else stem
+        stem = "yearly totals" if reference == case_file.data.get("history") else stem
+        renamed[reference] = sheet_name(stem, [_TOP, *sections, *renamed.values()])
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, dict | list):
+            holder = tomlkit.array()
+            holder.append(value)
+            return holder.as_string()[1:-1]
+        return renamed.get(value, value)
+
+    def frame(section: Key, values: Mapping[str, Any]) -> pd.DataFrame:
+        rows = []
+        for name, value in values.items():
+            key = (*section, name)
+            spread = isinstance(value, dict) and value and not any(map(_IS_HEADER, value))
+            cells = {k: cell(v) for k, v in value.items()} if spread else {"value": cell(value)}
+            unit = units.get(name, "") if has_input_unit(key) else ""
+            rows.append({"key": name, "unit": unit, "note": case_file.notes.get(key), **cells})
+        inline = [name for row in rows for name in row if not _IS_HEADER(name)]
+        unit_column = ["unit"] if any(row["unit"] for row in rows) else []
+        columns = dict.fromkeys(["key", "value", *unit_column, *inline, "note"])
+        return pd.DataFrame(rows, columns=list(columns), dtype=object)
+
+    sheets = {_TOP: frame((), {k: v for k, v in case_file.data.items() if k not in sections})}
+    for name, section in sections.items():
+        if isinstance(section, dict):
+            sheets[name] = frame((name,), section)
+        else:
+            entries = [{key: cell(value) for key, value in entry.items()} for entry in section]
+            index = pd.RangeIndex(1, len(entries) + 1, name="entry")
+            sheets[name] = pd.DataFrame(entries, index, dtype=object)
+    return sheets | {renamed[reference]: table for reference, table in tables.items()}
+
+
+def has_input_unit(key: Key) -> bool:
+    """These sections use inputs' names as keys for other things than their values."""
+    return key[0] not in ("growth", "uncertainty", "groups")
+
+
+def table_frame(table: Table) -> pd.DataFrame:
+    """A table as it was understood: numbers as numbers, under headers with their units."""
+    columns = {}
+    for column in table.columns:
+        texts = [text_of(cell) or None for cell in table.cells(column)]
+        header, values = table.read.get(column, (table.headers[column], texts))
+        columns[header] = values
+    return pd.DataFrame(columns)
+
+
+def _is_repeated(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(v, dict) for v in value)

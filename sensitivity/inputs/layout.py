@@ -1,0 +1,61 @@
+"""Where the table is among a file's rows: under the titles, and between empty rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sensitivity.inputs.cells import Cell, IsHeader, Row, text_of
+from sensitivity.inputs.numerals import is_numeral
+
+TOP_ROWS = 100  # how far down a header is looked for
+
+
+@dataclass(frozen=True)
+class Header:
+    at: int  # among the rows
+    cells: list[Cell]
+    known: int  # how many of its cells the caller recognizes
+
+
+def find_header(rows: Sequence[Row], is_header: IsHeader, separator: str = "") -> Header | None:
+    """The first row with the most known headers, or else the first of the fullest rows."""
+    candidates = []
+    for at, (_, cells) in enumerate(rows[:TOP_ROWS]):
+        cells = _rejoined(cells) if separator == "," else cells
+        if cells and isinstance(cells[0], str) and cells[0].startswith("#"):
+            cells = [cells[0].lstrip("# "), *cells[1:]]  # as NumPy writes a header
+        known = sum(is_header(text_of(cell)) for cell in cells if cell != "")
+        candidates.append(Header(at, cells, known))
+    return max(candidates, key=_rank, default=None)
+
+
+def _rank(header: Header) -> tuple[int, bool, int]:
+    filled = [cell for cell in header.cells if cell != ""]
+    if not header.known:
+        return 0, False, len(filled)
+    # A title can be a header's word too ("Demand"), but it stands alone in its row.
+    return header.known, len(filled) > 1 and not any(map(holds_number, filled)), 0
+
+
+def is_comment(cells: Sequence[Cell]) -> bool:
+    """'# checked in May' is one. '#1, 0.4' is a row of data."""
+    first = cells[0]
+    marked = isinstance(first, str) and (first == "#" or first.startswith(("# ", "##")))
+    return marked and not any(map(holds_number, cells[1:]))
+
+
+def holds_number(cell: Cell) -> bool:
+    return isinstance(cell, float) or (isinstance(cell, str) and is_numeral(cell))
+
+
+def _rejoined(cells: list[Cell]) -> list[Cell]:
+    """A header typed as unit_cost[2012,Bruce], with no quotes, was split at its comma."""
+    joined: list[Cell] = []
+    pending: list[str] = []
+    depth = 0
+    for text in map(text_of, cells):
+        pending.append(text)
+        depth += text.count("[") - text.count("]")
+        if depth <= 0:
+            joined.append(",".join(pending))
+            pending, depth = [], 0
+    return [*joined, *pending]
