@@ -159,11 +159,11 @@ def _given(table: Table, name: str, axes: list[Axis], rows: Ints, columns: Ints)
     order = [names.index(axis) for axis in spec.axes if axis in names]
     shape = [len(axes[names.index(axis)].labels) if axis in names else 1 for axis in spec.axes]
     rows, columns = (np.transpose(cells, order).reshape(shape) for cells in (rows, columns))
-    values = np.full(shape, np.nan)
+    values, blanks = np.full(shape, np.nan), [""] if spec.optional else []
     for column in map(int, np.unique(columns[columns != _OUTSIDE])):
         is_label = any(axis.position(table.headers[column]) is not None for axis in axes)
         written = "" if is_label else table.unit(column)
-        numbers = table.numbers(column, spec.unit, optional=spec.optional, written=written)
+        numbers = table.numbers(column, spec.unit, blanks=blanks, written=written)
         here = (columns == column) & (rows != _OUTSIDE)
         values[here] = numbers[rows[here]]
     if spec.optional:

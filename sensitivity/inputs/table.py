@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -118,9 +118,14 @@ class Table:
         return [re.sub(r"^'(?=[=+\-@])", "", text_of(cell)) for cell in cells]
 
     def numbers(
-        self, column: int, unit: str | None = None, *, optional: bool = False, written: str = ""
+        self,
+        column: int,
+        unit: str | None = None,
+        *,
+        blanks: Collection[str] = (),
+        written: str = "",
     ) -> Floats:
-        """A column's values, with NaN for an empty or a faulty cell.
+        """A column's values, with NaN for a faulty cell and for the texts in `blanks`.
 
         `unit` is the one that they must be in, and `written` the one that the header gives.
         """
@@ -130,7 +135,8 @@ class Table:
             return np.full(len(self), np.nan)
         values = []
         for row, cell in enumerate(self.cells(column)):
-            value = math.nan if optional and cell == "" else self.number(row, column, cell)
+            is_blank = isinstance(cell, str) and cell.lower() in blanks
+            value = math.nan if is_blank else self.number(row, column, cell)
             if not isinstance(value, Percent):
                 value = value / 100 if in_percent else value
             elif unit and not units.is_fraction(unit):

@@ -1,0 +1,36 @@
+"""Insolation histories, from tables and from weather files, as yearly totals in kWh/m²."""
+
+from pathlib import Path
+
+from sensitivity.finance.history import History
+from sensitivity.inputs import xlsx
+from sensitivity.inputs.dates import is_time_header
+from sensitivity.inputs.decoding import decode, read_bytes
+from sensitivity.inputs.table import Table, sheet_table, text_table
+
+from . import publishers
+from .tables import table_records
+from .totals import Records, yearly_totals
+
+__all__ = ["read_history"]
+
+
+def read_history(source: str | Path | Table) -> History:
+    """An annual, monthly, daily or hourly table, or a NASA POWER, CWEEDS or NSRDB file.
+
+    A year with a missing record is named in a warning and left out.
+    """
+    records = table_records(source) if isinstance(source, Table) else _file_records(Path(source))
+    return yearly_totals(records)
+
+
+def _file_records(path: Path) -> Records:
+    data, name = read_bytes(path), str(path)
+    if xlsx.is_workbook(data):
+        return table_records(sheet_table(name, xlsx.read_sheets(data, name), "", is_time_header))
+    text = decode(data, name)
+    if publishers.is_cweeds(text):
+        return publishers.cweeds_records(text, name)
+    if publishers.is_nsrdb(text):
+        return publishers.nsrdb_records(text, name)
+    return table_records(text_table(text, name, is_time_header))

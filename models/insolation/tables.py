@@ -1,0 +1,106 @@
+"""Finding the times, the insolation and its unit in a table. NASA POWER's files are such tables."""
+
+import re
+
+import numpy as np
+
+from sensitivity.arrays import Ints
+from sensitivity.errors import InputError, listing
+from sensitivity.inputs import dates
+from sensitivity.inputs.cells import folded, split_unit, text_of
+from sensitivity.inputs.dates import Times
+from sensitivity.inputs.problems import quoted
+from sensitivity.inputs.table import Table, is_note
+
+from .totals import Records
+from .units import KWH, Unit, find_unit
+
+_GLOBAL = re.compile(r"ghi|global|allskysfcswdwn|insolation|radiation|irradiance|strahlung")
+_OTHER = re.compile(r"cle?a?rsky|dni|dhi|direct|diffus|normal|longwave|toa|flag|quality")
+_NO_RECORD = ("", "na", "n/a", "nan", "#n/a", "null", "-", "missing")
+
+
+def table_records(table: Table) -> Records:
+    times, used = _times(table)
+    column = _insolation_column(table, used)
+    values = table.numbers(column, blanks=_NO_RECORD)
+    table.check()
+    is_yearly = len(np.unique(times.astype("datetime64[Y]"))) == len(np.unique(times))
+    unit = _unit(table, column, is_yearly)
+    return Records(table.source, times, values, unit, lambda row: table.place(row, column))
+
+
+def _times(table: Table) -> tuple[Times, set[int | None]]:
+    """Each row's time, from one column or from several, and the columns that gave it."""
+    names = dates.DATE, dates.TIME, dates.YEAR, dates.MONTH, dates.DAY, dates.DAY_OF_YEAR
+    date, clock, year, month, day, day_of_year = found = [table.find(*name) for name in names]
+    hour, minute = table.find(*dates.HOUR), table.find(*dates.MINUTE)
+    used = {*found, hour, minute}
+    if hour is not None and any(":" in text_of(cell) for cell in table.cells(hour)[:1]):
+        clock, hour = hour, None
+    if date is None and year is None:
+        date = next((c for c in (day, month, clock) if c is not None), table.columns[0])
+        used.add(date)
+    if date is not None:
+        times = dates.read_times(table, date, None if clock == date else clock)
+    else:
+        assert year is not None
+        years = np.array([found or 1970 for found in dates.read_years(table, year)], dtype=int)
+        months = (12 * (years - 1970) + _part(table, month, 1, 12) - 1).astype("datetime64[M]")
+        by_day = months if day_of_year is None else months.astype("datetime64[Y]")
+        column, period = (day, "month") if day_of_year is None else (day_of_year, "year")
+        days = by_day.astype("datetime64[D]") + _part(table, column, 1, 366) - 1
+        for row in np.flatnonzero(days.astype(by_day.dtype) != by_day):
+            table.complain(int(row), column, f"that {period} has no such day. Correct the date.")
+        times = days.astype("datetime64[s]")
+    if hour is not None and (times == times.astype("datetime64[D]")).all():
+        times = times + 3600 * _part(table, hour, 0, 24) + 60 * _part(table, minute, 0, 59)
+    return times, used
+
+
+def _part(table: Table, column: int | None, low: int, high: int) -> Ints:
+    """A column of months, days, hours or minutes; the lowest where there is none."""
+    if column is None:
+        return np.full(len(table), low)
+    parts = []
+    for row, text in enumerate(table.labels(column)):
+        digits = re.fullmatch(r"([0-9]{1,3})([.,]0+)?", text)
+        part = int(digits[1]) if digits else dates.month_of(text) if high == 12 else None
+        if part is None or not low <= part <= high:
+            if text:
+                table.complain(row, column, f"{quoted(text)} is not a number from {low} to {high}.")
+            part = low
+        parts.append(part)
+    return np.array(parts, dtype=np.intp)
+
+
+def _insolation_column(table: Table, used: set[int | None]) -> int:
+    others = {c: table.headers[c] for c in table.columns if c not in used}
+    usable = [c for c, h in others.items() if not (is_note(h) or _OTHER.search(folded(h)))]
+    named = [c for c in usable if _GLOBAL.search(folded(others[c]))]
+    with_unit = [c for c in named or usable if find_unit(others[c])]
+    candidates = with_unit or named or usable
+    if len(candidates) == 1:
+        return candidates[0]
+    headers = listing([quoted(table.headers[c]) for c in candidates or table.columns])
+    raise InputError(
+        f"{table.source}, row {table.header_row}: it is not clear which of {headers} is the "
+        "insolation. A history needs a column 'year' or 'date', and one such as 'GHI (kWh/m²)'."
+    )
+
+
+def _unit(table: Table, column: int, is_yearly: bool) -> Unit:
+    """From the header, or else from the lines above it, where NASA POWER lists its columns."""
+    header = table.headers[column]
+    if unit := find_unit(header):
+        return unit
+    lines = [line for line in table.preamble if header and line.startswith(header)]
+    above = {(u.factor, u.is_rate): u for u in map(find_unit, lines or table.preamble) if u}
+    if len(above) == 1 and not split_unit(header)[1]:
+        return next(iter(above.values()))
+    if is_yearly and not above and not split_unit(header)[1]:
+        return KWH  # no other unit gives a yearly total in the range that is checked
+    raise InputError(
+        f"{table.place(None, column)}: the unit is not clear. Put it in the header, as in "
+        "'GHI (kWh/m²)'. Wh/m², W/m², J/cm², kJ/m², MJ/m² and kWh/m²/day are read too."
+    )

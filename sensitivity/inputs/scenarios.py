@@ -1,0 +1,240 @@
+"""Scenario tables and sweeps, as a batch of points."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sensitivity import limits
+from sensitivity.arrays import Floats
+from sensitivity.batch import Batch, Move
+from sensitivity.errors import InputError, listing, warn
+from sensitivity.inputs import units
+from sensitivity.inputs.cells import Cell, IsHeader, Row, among, folded, split_unit, text_of, tidy
+from sensitivity.inputs.numerals import readings
+from sensitivity.inputs.problems import quoted
+from sensitivity.inputs.selectors import select
+from sensitivity.inputs.table import Table, is_note, read_table
+from sensitivity.parameters import Parameters
+
+_NAME = "scenario"
+_SCALE = re.compile(r"\s*scale\s*:\s*", re.IGNORECASE)
+_SWEEP_FORMS = "Write FROM:TO:COUNT, such as 0.3:0.5:21, or a list, such as 0.3,0.4,0.5."
+_SUSPECT_RATIO = 30  # a slip of unit is a factor of 100 or 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    names: tuple[str, ...]
+    batch: Batch
+    columns: tuple[str, ...]  # the header of each of the batch's moves, in their order
+
+
+def read_scenarios(source: Path | str | pd.DataFrame, parameters: Parameters) -> Scenarios:
+    """A row for each scenario. `fit` sets values, `scale:fit` holds factors, empty leaves alone."""
+    if isinstance(source, pd.DataFrame):
+        table = Table("the scenario table", _frame_rows(source), lambda _: True, separator=",")
+    else:
+        table = read_table(Path(source).expanduser(), _is_header(parameters))
+    if not len(table):
+        raise InputError(f"{table.source} has no scenarios. Add a row for each, below the header.")
+    named = table.find(_NAME, "scenario_name")
+    written = [""] * len(table) if named is None else table.labels(named, optional=True)
+    names = tuple(name or str(row) for row, name in enumerate(written, start=1))
+    moves, amounts = {}, {}
+    for column in table.columns:
+        header = table.headers[column]
+        if column == named or (is_note(header) and header not in parameters.positions):
+            continue
+        with table.problems.gathering(table.place(None, column)):
+            if not header:
+                raise InputError(f"the column has no header. Head it '{_NAME}' if it names rows.")
+            key, unit = _understood(header, parameters)
+            move = _move(key, parameters)
+            _check_new(key, move, moves)
+            moves[key], amounts[key] = move, _amounts(table, column, move, unit, parameters)
+    table.check()
+    if repeated := [quoted(name) for name, count in Counter(names).items() if count > 1]:
+        warn(f"{table.source}: several rows have the name {listing(repeated)}.")
+    return _scenarios(names, moves, amounts, parameters, table.source)
+
+
+def sweep_scenarios(
+    sweeps: Mapping[str, str | Sequence[float]], parameters: Parameters
+) -> Scenarios:
+    """Every combination of the sweeps' values; the last sweep varies fastest."""
+    if not sweeps:
+        raise InputError("There is nothing to sweep. Give a sweep, such as 'fit=0.3:0.5:21'.")
+    moves: dict[str, Move] = {}
+    axes, points = [], 1
+    for key, sweep in sweeps.items():
+        move = _move(key, parameters)
+        _check_new(key, move, moves)
+        moves[key] = move
+        axes.append(_sweep_values(key, sweep))
+        points *= len(axes[-1])
+        limits.check_sweep(points)
+    amounts, names, earlier = {}, [""], 1
+    for key, values in zip(sweeps, axes, strict=True):
+        amounts[key] = np.tile(np.repeat(values, points // earlier // len(values)), earlier)
+        earlier *= len(values)
+        parts = [f"{key}={value:.12g}" for value in values]
+        names = [f"{name}, {part}" if name else part for name in names for part in parts]
+    return _scenarios(tuple(names), moves, amounts, parameters, "the sweep")
+
+
+def _scenarios(
+    names: tuple[str, ...],
+    moves: Mapping[str, Move],
+    amounts: Mapping[str, Floats],
+    parameters: Parameters,
+    source: str,
+) -> Scenarios:
+    # Sets go before scales, and broad before narrow, so `fit[2012]` overrides `fit`.
+    keys = sorted(moves, key=lambda key: (moves[key].kind != "set", -len(moves[key].positions)))
+    for key in keys:
+        if doubt := _doubt(moves[key], amounts[key], parameters):
+            row, reason = doubt
+            warn(
+                f"{source}, scenario {quoted(names[row])}: {key} is {amounts[key][row]:g}, {reason}"
+            )
+    table = np.column_stack([np.empty((len(names), 0)), *(amounts[key] for key in keys)])
+    return Scenarios(names, Batch(tuple(moves[key] for key in keys), table), tuple(keys))
+
+
+def _move(key: str, parameters: Parameters) -> Move:
+    if scale := _SCALE.match(key):
+        return select(parameters, key[scale.end() :]).scaling()
+    return select(parameters, key).setting()
+
+
+def _check_new(key: str, move: Move, earlier: Mapping[str, Move]) -> None:
+    for other_key, other in earlier.items():
+        alike = other.kind == move.kind and other.positions[0] == move.positions[0]
+        if alike and np.array_equal(other.positions, move.positions):
+            raise InputError(f"{quoted(key)} repeats {quoted(other_key)}. Keep one of them.")
+
+
+def _is_header(parameters: Parameters) -> IsHeader:
+    known = among(_NAME, *(name.partition("[")[0] for name in parameters.positions))
+
+    def is_header(header: str) -> bool:
+        # Half of unit_cost[2012,Bruce], or two headers run together, mean the wrong separator.
+        whole = header.count("[") == header.count("]") and not re.search(r"\][,;\t]", header)
+        return whole and known(_SCALE.sub("", header, count=1).partition("[")[0])
+
+    return is_header
+
+
+def _understood(header: str, parameters: Parameters) -> tuple[str, str]:
+    """A header as a selector in the model's own spelling, and the unit that follows it."""
+    scale = _SCALE.match(header)
+    prefix, text = ("scale:", header[scale.end() :]) if scale else ("", header)
+    name, unit = split_unit(text)
+    # The brackets of fit[2012] and x(1) hold no unit.
+    has_unit = re.search(r"[$%/]", unit) or (unit and text[len(name)] == " " and text[-1] == ")")
+    for selector, written in [(text, ""), *([(name, unit)] if has_unit else [])]:
+        with suppress(InputError):
+            select(parameters, selector)
+            return prefix + selector, written
+        with suppress(InputError):
+            return prefix + select(parameters, _respelled(selector, parameters)).name, written
+    return prefix + _respelled(name if has_unit else text, parameters), ""
+
+
+def _respelled(selector: str, parameters: Parameters) -> str:
+    """'Unit Cost [2012, BRUCE]' as 'unit_cost[2012,Bruce]', where only one spelling fits."""
+
+    def only(text: str, choices: Iterable[str]) -> str:
+        fitting = {choice for choice in choices if folded(choice) == folded(text)}
+        return fitting.pop() if len(fitting) == 1 else text.strip()
+
+    name, bracket, index = selector.partition("[")
+    name = only(name, parameters.positions)
+    family = next((family for family in parameters.families if family.name == name), None)
+    if family is None or not index.endswith("]") or '"' in index:
+        return name + bracket + index
+    words = {part for label in family.labels for part in label if re.search(r"[^\W\d_]", part)}
+    return f"{name}[{','.join(only(part, words) for part in index[:-1].split(','))}]"
+
+
+def _amounts(table: Table, column: int, move: Move, written: str, parameters: Parameters) -> Floats:
+    if move.kind == "set":
+        unit = parameters.family_at(move.positions[0]).unit
+        return table.numbers(column, unit, blanks=[""], written=written)
+    for row, cell in enumerate(table.cells(column)):
+        if re.fullmatch(r"[+-].*%", text := text_of(cell)):
+            remedy = "Write 1.1 or 110% for a tenth more, and 0.9 for a tenth less."
+            table.complain(row, column, f"{quoted(text)} is a change, not a factor. {remedy}")
+    return table.numbers(column, "", blanks=[""], written=written)
+
+
+def _doubt(move: Move, amounts: Floats, parameters: Parameters) -> tuple[int, str] | None:
+    """The first amount that looks like a slip of unit. Only a model with units can tell."""
+    if not any(family.unit for family in parameters.families):
+        return None
+    sizes = np.abs(amounts)
+    if move.kind == "scale":
+        odd, reason = sizes >= _SUSPECT_RATIO, "but is read as a factor: write 1.05 for 105%."
+    else:
+        unit = parameters.family_at(move.positions[0]).unit
+        base = np.abs(parameters.values[move.positions] / move.weights)
+        base = base[np.isfinite(base) & (base > 0)]
+        if not len(base):
+            return None
+        odd = sizes > _SUSPECT_RATIO * base.max()
+        odd |= (sizes > 0) & (sizes < base.min() / _SUSPECT_RATIO**2)
+        read_as = "as a fraction" if units.is_fraction(unit) else f"in {unit}"
+        reason = f"far from the case's {base[0]:g}. Its unit may be wrong: it is read {read_as}."
+    return (int(odd.argmax()), reason) if odd.any() else None
+
+
+def _frame_rows(frame: pd.DataFrame) -> list[Row]:
+    def cell(value: object) -> Cell:
+        if isinstance(value, Real) and not isinstance(value, bool):
+            return "" if math.isnan(value) else float(value)
+        return "" if value is None or value is pd.NA else tidy(str(value))
+
+    is_name = among(_NAME)
+    names_rows = is_name(str(frame.index.name)) or not pd.api.types.is_integer_dtype(frame.index)
+    if names_rows and not any(is_name(str(column)) for column in frame.columns):
+        frame = frame.set_axis(list(map(str, frame.index))).reset_index(names=_NAME)
+    rows = [frame.columns, *frame.itertuples(index=False, name=None)]
+    return [(number, [cell(value) for value in row]) for number, row in enumerate(rows)]
+
+
+def _sweep_values(key: str, sweep: str | Sequence[float]) -> Floats:
+    def number(text: str) -> float:
+        # The 000 of "1,000" is half a number.
+        value = None if re.match(r"0\d", text) or "," in text else readings(text)[0]
+        if value is None:
+            raise InputError(f"Sweep of {key}: {quoted(text)} is not a number. {_SWEEP_FORMS}")
+        return value
+
+    if not isinstance(sweep, str):
+        with suppress(TypeError):
+            limits.check_sweep(len(sweep))
+        with suppress(TypeError, ValueError):
+            values = np.array(sweep, dtype=float)
+            if values.ndim == 1 and len(values) and np.isfinite(values).all():
+                return values
+        raise InputError(f"Sweep of {key}: give one or more finite numbers, such as [0.3, 0.4].")
+    if ":" not in sweep:
+        return np.array([number(part.strip()) for part in sweep.split(",")])
+    parts = [number(part.strip()) for part in sweep.split(":")]
+    if len(parts) != 3 or not parts[2].is_integer() or parts[2] < 1 + (parts[0] != parts[1]):
+        raise InputError(
+            f"Sweep of {key}: {quoted(sweep)} needs a start, an end and a whole count of points, "
+            f"2 or more. {_SWEEP_FORMS}"
+        )
+    if not math.isfinite(parts[1] - parts[0]):
+        raise InputError(f"Sweep of {key}: the ends of {quoted(sweep)} are too far apart.")
+    limits.check_sweep(int(parts[2]))
+    return np.linspace(parts[0], parts[1], int(parts[2]))
