@@ -18,6 +18,16 @@ METRIC_UNITS = {
     "simple_payback": "years",  # repayment time without discounting
     "benefit_cost_ratio": "",
 }
+METRIC_TITLES = {
+    "npv": "NPV",
+    "irr": "IRR",
+    "lcoe": "LCOE",
+    "reciprocal_lcoe": "1 / LCOE",
+    "repayment_time": "Repayment time",
+    "simple_payback": "Simple payback",
+    "benefit_cost_ratio": "Benefit-cost ratio",
+}
+NO_VALUE = {"irr": "no IRR", "repayment_time": "never repaid", "simple_payback": "never repaid"}
 LOWER_IS_BETTER = frozenset({"lcoe", "repayment_time", "simple_payback"})
 
 # Present value over present value. LCOE and its reciprocal are (10) and (18) of Guindon and

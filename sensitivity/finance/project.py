@@ -63,6 +63,10 @@ class Project:
         history = source if isinstance(source, History) else self.recorded.read(source)
         if not len(history.totals):
             raise InputError(f"{history.source} has no complete year. Give a longer record.")
-        values = self.parameters.values.copy()
-        values[self.parameters.positions[self.recorded.name]] = history.totals.mean()
+        values, entries = (
+            self.parameters.values.copy(),
+            self.parameters.positions[self.recorded.name],
+        )
+        growth = self.parameters.family_at(entries[0]).growth
+        values[entries] = history.totals.mean() * (1 if growth is None else growth)
         return replace(self, parameters=self.parameters.with_values(values), history=history)

@@ -15,7 +15,7 @@ from sensitivity.case import Case
 from sensitivity.errors import InputError, NoOptimumError, listing, suggestion
 from sensitivity.finance.irr import FALLS, roots
 from sensitivity.finance.ledger import Ledger, cash_flow_table, present_rates
-from sensitivity.finance.metrics import metric_notes, metric_rates, metric_values
+from sensitivity.finance.metrics import NO_VALUE, metric_notes, metric_rates, metric_values
 from sensitivity.finance.project import Project
 from sensitivity.outcomes import Outcomes, Resolving, Status
 from sensitivity.solution import End, Response, Slopes, Solution
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 _CHUNK = 4096  # points at a time
 _SCAN = 1025  # points in each pass of the search for a kink
-_NO_VALUE = {"irr": "no IRR", "repayment_time": "never repaid", "simple_payback": "never repaid"}
 
 
 class ProjectSolution(Solution):
@@ -127,7 +126,7 @@ class ProjectSolution(Solution):
             values[list(errors)] = np.nan
         status = np.where(np.isnan(results[objective]), Status.INFEASIBLE, 0).astype(np.int8)
         status[list(errors)] = Status.ERROR
-        no_value = _NO_VALUE.get(objective, f"no {self.vocabulary.objective}")
+        no_value = NO_VALUE.get(objective, f"no {self.vocabulary.objective}")
         return Outcomes(
             results[objective],
             status,
@@ -172,7 +171,7 @@ class ProjectSolution(Solution):
         if name == "irr":
             found = roots(ledger.flows)
             regimes += np.bincount(found.point[found.crossing == FALLS], minlength=len(steps))
-        elif name in _NO_VALUE:
+        elif name in NO_VALUE:
             # The balance bends only between years that bring in different amounts.
             money = ledger.discounted if name == "repayment_time" else ledger.net
             bends = ~np.isclose(money[1:], money[:-1], rtol=1e-9, atol=0)
