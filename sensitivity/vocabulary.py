@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from sensitivity.solution import Solution
 
-Plan = Mapping[str, float]  # the integer variables that are not zero, by name
+Plan = Mapping[str, float]  # every integer variable, by name
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,15 @@ class Vocabulary:
 
     def plan(self, plan: Plan) -> str:
         """A plan in a line."""
-        return listing([f"{name} = {value:g}" for name, value in plan.items()], 6) or "all zero"
+        chosen = [f"{name} = {value:g}" for name, value in plan.items() if value]
+        return listing(chosen, 6) or "all zero"
 
     def change(self, before: Plan, after: Plan) -> str:
         """What happens when one plan gives way to another."""
         moves = [
-            f"{name} goes from {before.get(name, 0):g} to {after.get(name, 0):g}"
-            for name in {**before, **after}
-            if before.get(name, 0) != after.get(name, 0)
+            f"{name} goes from {value:g} to {after[name]:g}"
+            for name, value in before.items()
+            if value != after[name]
         ]
         return listing(moves, 4)
 
@@ -52,7 +53,7 @@ class Vocabulary:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A network in the year in which it is most heavily loaded."""
+    """A network in the year with the most binding lines, or else the most output."""
 
     year: int
     unit: str

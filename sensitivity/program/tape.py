@@ -55,11 +55,21 @@ class Tape:
             if step.operation in CORNERS
         )
 
+    def branches(self, values: Floats) -> Floats:
+        """Which piece of each abs, floor or condition applies, by points. A change is a corner."""
+        nodes = self._nodes(values)
+        pieces = [
+            (np.floor if step.operation == "floor" else np.sign)(nodes[step.arguments[0]])
+            for step in self.steps
+            if step.operation in CORNERS
+        ]
+        return np.concatenate([nodes[:0], *pieces])
+
     def one_sided(self, values: Floats, direction: Floats) -> Floats:
-        """The outputs' rates on leaving a corner along `direction`; NaN where one jumps."""
+        """The outputs' rates on leaving a point along `direction`; NaN where one jumps."""
         moved = np.flatnonzero(direction)
-        if not len(moved):
-            return np.zeros(self.outputs.shape[0])
+        if not (len(moved) and self.at_corner(values)):
+            return np.asarray(self.jacobian(values)[:, moved] @ direction[moved])
         step = _NUDGE / np.max(np.abs(direction[moved]) / np.maximum(np.abs(values[moved]), 1e-3))
         nearby = values + step * direction
         rates = self.jacobian(nearby)[:, moved] @ direction[moved]

@@ -1,0 +1,135 @@
+"""A `.py` CASE: runs the script, and compiles the Pyomo model that it defines."""
+
+import contextlib
+import logging
+import runpy
+import sys
+import traceback
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from sensitivity.errors import InputError, warn
+from sensitivity.inputs.selectors import immutable_message
+from sensitivity.program.from_pyomo import compile_model
+from sensitivity.program.program import Program
+
+_MOST_BUILDS = 24
+
+
+def load_script(path: Path, data: Path | None) -> Program:
+    """Params are immutable by default, and then leave no trace in the model. So build it again
+    with as many made mutable as the script allows without a change to any coefficient."""
+    as_written = program = compile_model(_build(path, data))
+    mutable: list[str] = []
+    untried = [list(as_written.parameters.immutable)]
+    for _ in range(_MOST_BUILDS):
+        if not untried or not (group := untried.pop()):
+            break
+        if found := _rebuild(path, data, [*mutable, *group], as_written):
+            program, mutable = found, [*mutable, *group]
+        elif len(group) > 1:
+            untried += [group[len(group) // 2 :], group[: len(group) // 2]]
+    if stuck := program.parameters.immutable:
+        warn(
+            f"{path}: {immutable_message(stuck)} The script does not build that way as it "
+            "stands, so also stop using them in `if` tests and as indices."
+        )
+    return program
+
+
+def _rebuild(path: Path, data: Path | None, names: list[str], original: Program) -> Program | None:
+    try:
+        with _made_mutable(names), contextlib.redirect_stderr(None):
+            program = compile_model(_build(path, data))
+    except InputError:
+        return None
+    return program if _same_numbers(original, program) else None
+
+
+def _same_numbers(a: Program, b: Program) -> bool:
+    if (a.columns, a.rows, a.maximize) != (b.columns, b.rows, b.maximize):
+        return False
+    first, second = a.layout.unpack(a.coefficients), b.layout.unpack(b.coefficients)
+    probe = np.random.default_rng(0).uniform(1, 2, len(a.columns))
+    # A term with a zero coefficient exists only in the mutable model, so compare products.
+    views = [
+        np.concatenate([[m.offset], m.gradient(probe), m.levels(probe), m.lower, m.upper])
+        for m in (first, second)
+    ]
+    return bool(np.allclose(views[0], views[1], rtol=1e-9, atol=1e-12))
+
+
+@contextlib.contextmanager
+def _made_mutable(names: Collection[str]) -> Iterator[None]:
+    """Pyomo's own switch, `Param.DefaultMutable`, cannot tell one Param from another."""
+    construct = pyo.Param.construct
+    # A block that is still being built does not know its full name yet.
+    local_names = {name.rpartition(".")[2] for name in names}
+
+    def construct_mutable(param: Any, *arguments: Any, **options: Any) -> Any:
+        if not param.is_constructed() and param.local_name in local_names:
+            param._mutable = True
+        return construct(param, *arguments, **options)
+
+    pyo.Param.construct = construct_mutable
+    try:
+        yield
+    finally:
+        pyo.Param.construct = construct
+
+
+def _build(path: Path, data: Path | None) -> Any:
+    with _running(path):
+        defined = runpy.run_path(str(path), run_name="pvsens_case")
+        model = defined.get("model")
+        if not isinstance(model, pyo.Block) and callable(defined.get("build_model")):
+            model = defined["build_model"]()
+    if not isinstance(model, pyo.Block):
+        raise InputError(
+            f"{path} gives no Pyomo model. Define `model`, or a `build_model()` that returns one."
+        )
+    if model.is_constructed():
+        if data is not None:
+            raise InputError(
+                f"The model in {path} is concrete and takes no data. Leave out --data."
+            )
+        return model
+    where = f"with the data in {data}" if data else "without data (give --data FILE.dat)"
+    with _running(path, f"cannot be built {where}"):
+        instance = model.create_instance(data and str(data))
+    if data is None and not any(instance.component_data_objects(pyo.Var)):
+        raise InputError(f"The model in {path} is abstract and empty. Give --data FILE.dat.")
+    return instance
+
+
+@contextlib.contextmanager
+def _running(path: Path, failure: str = "failed") -> Iterator[None]:
+    """As `python FILE` would run it, except that what it prints stays out of our output."""
+    folder, arguments, logger = path.resolve().parent, sys.argv, logging.getLogger("pyomo")
+    level, imported = logger.level, set(sys.modules)
+    sys.path.insert(0, str(folder))
+    sys.argv = [str(path)]
+    logger.setLevel(logging.CRITICAL)  # Pyomo logs each error before it raises it
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+        place = f"{path}, line {lines[-1]}," if lines else str(path)
+        cause = " ".join(str(error).split())[:500]
+        raise InputError(
+            f"{place} {failure}: {type(error).__name__}: {cause}. Correct it, and run again."
+        ) from error
+    finally:
+        logger.setLevel(level)
+        sys.argv = arguments
+        sys.path.remove(str(folder))
+        # A neighbouring module may hold the model, and must be run afresh for the next build.
+        for name in set(sys.modules) - imported:
+            if Path(getattr(sys.modules[name], "__file__", None) or "").parent == folder:
+                del sys.modules[name]

@@ -1,0 +1,25 @@
+"""A program with its integers fixed at a plan: an LP or a QP at any parameter values."""
+
+from dataclasses import dataclass
+
+from sensitivity.arrays import Floats
+from sensitivity.program.layout import Arrays, Layout
+from sensitivity.program.tape import Tape
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    layout: Layout
+    tape: Tape
+    values: Floats  # the parameters at the base point
+    plan: Floats
+
+    def arrays(self, coefficients: Floats) -> Arrays:
+        return self.layout.unpack(coefficients).holding(self.layout.integers, self.plan)
+
+    def without_plan_bounds(self, rates: Floats) -> Floats:
+        """Coefficient rates with the plan's own bounds at rest, since the plan does not move."""
+        rates = rates.copy()
+        for side in ("lower", "upper"):
+            rates[self.layout.part[side][self.layout.integers]] = 0
+        return rates

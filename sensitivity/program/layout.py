@@ -1,0 +1,128 @@
+"""Where each number of a program stands in its one coefficient vector.
+
+A program always minimizes `offset + cost @ x + x @ hessian @ x / 2`; one that maximizes is
+stored negated. Its *constraints* are the columns' bounds followed by the rows' bounds.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sensitivity.arrays import Bools, Floats, Ints, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Arrays:
+    """A program's numbers at one point, or their rates of change along a direction."""
+
+    offset: float
+    cost: Floats
+    lower: Floats  # by constraint
+    upper: Floats
+    matrix: Sparse
+    hessian: Sparse
+
+    def objective(self, x: Floats) -> float:
+        return float(self.offset + x @ (self.cost + self.hessian @ x / 2))
+
+    def gradient(self, x: Floats) -> Floats:
+        return np.asarray(self.cost + self.hessian @ x)
+
+    def levels(self, x: Floats) -> Floats:
+        """What each constraint bounds: x, then the rows' activities."""
+        return np.concatenate([x, self.matrix @ x])
+
+    @cached_property
+    def normals(self) -> Sparse:
+        """Constraints by columns."""
+        return sparse.vstack([sparse.eye_array(len(self.cost)), self.matrix], format="csr")
+
+    def holding(self, columns: Ints, plan: Floats) -> "Arrays":
+        """With these columns fixed. The bounds cross if the plan lies outside them."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns], upper[columns] = held_bounds(lower[columns], upper[columns], plan)
+        return replace(self, lower=lower, upper=upper)
+
+
+def held_bounds(lower: Floats, upper: Floats, plan: Floats) -> tuple[Floats, Floats]:
+    slack = 1e-9  # a bound such as 0.3 / 0.1 is meant to be whole
+    return np.where(lower > plan + slack, lower, plan), np.where(upper < plan - slack, upper, plan)
+
+
+def linear_program(cost: Floats, lower: Floats, upper: Floats, matrix: Sparse) -> Arrays:
+    hessian = sparse.csc_array((len(cost), len(cost)))
+    return Arrays(0.0, cost, lower, upper, sparse.csc_array(matrix), hessian)
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """The entries of a sparse matrix, by column and then by row, zero at present or not."""
+
+    rows: Ints
+    columns: Ints
+    shape: tuple[int, int]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def filled(self, entries: Floats) -> Sparse:
+        return sparse.csc_array((entries.copy(), self.rows.copy(), self._starts.copy()), self.shape)
+
+    @cached_property
+    def _starts(self) -> Ints:
+        return np.searchsorted(self.columns, np.arange(self.shape[1] + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    matrix: Pattern
+    hessian: Pattern  # both triangles
+    integers: Ints  # columns
+
+    @property
+    def column_count(self) -> int:
+        return self.matrix.shape[1]
+
+    @property
+    def constraint_count(self) -> int:
+        return sum(self.matrix.shape)
+
+    @cached_property
+    def part(self) -> dict[str, Ints]:
+        """The positions of each field of `Arrays` in the coefficient vector."""
+        sizes = {
+            "offset": 1,
+            "cost": self.column_count,
+            "lower": self.constraint_count,
+            "upper": self.constraint_count,
+            "matrix": len(self.matrix),
+            "hessian": len(self.hessian),
+        }
+        pieces = np.split(np.arange(sum(sizes.values())), np.cumsum(list(sizes.values()))[:-1])
+        return dict(zip(sizes, pieces, strict=True))
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.part.values()))
+
+    def unpack(self, coefficients: Floats) -> Arrays:
+        offset, cost, lower, upper, matrix, hessian = (coefficients[p] for p in self.part.values())
+        return Arrays(
+            offset[0], cost, lower, upper, self.matrix.filled(matrix), self.hessian.filled(hessian)
+        )
+
+    def is_in(self, positions: Ints, *parts: str) -> Bools:
+        """Which of these positions belong to any of the named parts."""
+        found = np.zeros(len(positions), dtype=bool)
+        for at in (self.part[name] for name in parts):
+            if len(at):
+                found |= (positions >= at[0]) & (positions <= at[-1])
+        return found
+
+    def undefined(self, positions: Ints, values: Floats) -> Bools:
+        """Which coefficients (by points) no solver can take: NaN, or infinite and no bound."""
+        allowed = np.where(self.is_in(positions, "upper"), np.inf, np.nan)
+        allowed[self.is_in(positions, "lower")] = -np.inf
+        return np.asarray(~np.isfinite(values) & (values != allowed[:, None]))

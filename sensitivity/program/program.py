@@ -1,0 +1,90 @@
+"""A compiled model: its arrays as functions of the parameters, and the names of everything."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from sensitivity.arrays import Floats, Sparse
+from sensitivity.errors import InputError, listing
+from sensitivity.parameters import Parameters
+from sensitivity.program.accounts import Accounts
+from sensitivity.program.layout import Layout
+from sensitivity.program.tape import Tape
+from sensitivity.vocabulary import Vocabulary
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    parameters: Parameters
+    layout: Layout
+    tape: Tape  # from the parameters to the coefficient vector
+    columns: tuple[str, ...]
+    rows: tuple[str, ...]
+    maximize: bool
+    objective_name: str = "the objective"
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)
+    accounts: Accounts | None = None
+
+    @property
+    def sign(self) -> float:
+        """What turns the minimized objective, or a multiplier, into the user's."""
+        return -1.0 if self.maximize else 1.0
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        return self.tape.evaluate(self.parameters.values)
+
+    def constraint_name(self, constraint: int, upper: bool) -> str:
+        if constraint >= len(self.columns):
+            return self.rows[constraint - len(self.columns)]
+        return f"the {'upper' if upper else 'lower'} bound of {self.columns[constraint]}"
+
+    def check(self) -> None:
+        """Refuse a program that HiGHS would fail on, or solve wrongly."""
+        layout, coefficients = self.layout, self.coefficients
+        undefined = np.flatnonzero(layout.undefined(np.arange(layout.size), coefficients[:, None]))
+        if len(undefined):
+            raise InputError(
+                f"A number in {self._owner(undefined[0])} is {coefficients[undefined[0]]} with "
+                "these inputs. Look for a division by zero, or a log or root of a negative value."
+            )
+        if len(layout.hessian) and len(layout.integers):
+            raise InputError(
+                f"{self.objective_name} is quadratic and "
+                f"{listing([self.columns[j] for j in layout.integers], 3)} must be whole. HiGHS "
+                "cannot solve a mixed-integer QP. Fix or relax the integers, or linearize."
+            )
+        if (column := nonconvex_column(layout.unpack(coefficients).hessian)) is not None:
+            raise InputError(
+                f"{self.objective_name} is a nonconvex QP: it curves the wrong way along "
+                f"{self.columns[column]}, so a local optimum need not be the best. Minimize a "
+                "convex objective or maximize a concave one."
+            )
+
+    def _owner(self, position: int) -> str:
+        part = self.layout.part
+        for name in ("lower", "upper"):
+            if position in part[name]:
+                return self.constraint_name(position - part[name][0], name == "upper")
+        if position in part["matrix"]:
+            return self.rows[self.layout.matrix.rows[position - part["matrix"][0]]]
+        return self.objective_name
+
+
+def nonconvex_column(hessian: Sparse) -> int | None:
+    """A column with negative curvature, or None if the Hessian is positive semidefinite."""
+    if not hessian.count_nonzero():
+        return None
+    diagonal = hessian.diagonal()
+    flat_but_coupled = (diagonal <= 0) & (abs(hessian).sum(axis=0) > 0)
+    if flat_but_coupled.any():
+        return int(flat_but_coupled.argmax())
+    scale = sparse.diags_array(1 / np.sqrt(np.where(diagonal > 0, diagonal, 1)))
+    shifted = sparse.csc_array(scale @ hessian @ scale + 1e-9 * sparse.eye_array(len(diagonal)))
+    # With pivots kept on the diagonal, their signs are those of the eigenvalues.
+    factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    negative = factors.U.diagonal()[factors.perm_c] <= 0
+    return int(negative.argmax()) if negative.any() else None
