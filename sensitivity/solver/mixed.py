@@ -1,0 +1,137 @@
+"""The best plan of a MILP, confirmed by an LP with the integers rounded and fixed."""
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from sensitivity.arrays import Bools, Floats, Ints
+from sensitivity.outcomes import Status
+from sensitivity.program.layout import Arrays
+from sensitivity.solver.continuous import Answer, Sides, crossed_bounds, solve_lp
+from sensitivity.solver.session import open_session
+
+_BRANCHES = 64  # how many sub-problems to spend on a solution that rounding breaks
+
+# A re-solve starts from a good plan, so an easy search gains nothing from looking for one.
+NO_HEURISTICS = {
+    f"mip_heuristic_run_{name}": False
+    for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """How to run branch and bound."""
+
+    gap: float
+    time_limit: float = np.inf
+    options: dict[str, Any] = field(default_factory=dict)
+    start: Sides | None = None  # for the LP that confirms a plan
+
+
+@dataclass(frozen=True, eq=False)
+class Best:
+    status: Status
+    plan: Floats | None = None  # at a time limit, the incumbent if there is one
+    answer: Answer = field(default_factory=lambda: Answer(Status.ERROR))  # with the plan held
+    objective: float = np.inf
+    bound: float = -np.inf
+    nodes: int = 0
+    leak: int | None = None  # a column that HiGHS left just off a whole number, to its gain
+
+    @property
+    def gap(self) -> float:
+        shortfall = max(self.objective - self.bound, 0)
+        return shortfall / abs(self.objective) if self.objective else float(shortfall > 1e-9)
+
+
+def best_plan(
+    arrays: Arrays, integers: Ints, search: Search, incumbent: Floats | None = None
+) -> Best:
+    """If rounding HiGHS' integers breaks or worsens its solution, branch until it does not."""
+    deadline = time.monotonic() + search.time_limit
+    first, x = _search(arrays, arrays, integers, search, incumbent)
+    if first.leak is None:
+        return first
+    strict = {**search.options, "mip_feasibility_tolerance": 1e-9}
+    best, pending = Best(Status.INFEASIBLE), _split(arrays, first.leak, x)
+    for _ in range(_BRANCHES):
+        left = max(deadline - time.monotonic(), 0)
+        part = pending.pop()
+        found, x = _search(part, arrays, integers, replace(search, time_limit=left, options=strict))
+        if found.leak is not None:
+            pending += _split(part, found.leak, x)
+        elif found.status in (Status.OPTIMAL, Status.TIME_LIMIT, Status.INFEASIBLE):
+            best = min(best, found, key=lambda each: each.objective)
+        else:
+            break
+        if found.status is Status.TIME_LIMIT:
+            return replace(best, status=found.status, bound=first.bound, leak=first.leak)
+        if not pending:
+            return replace(best, nodes=first.nodes, leak=first.leak)
+    return Best(Status.ERROR, leak=first.leak)
+
+
+def best_plan_without(
+    dropped: Bools, arrays: Arrays, integers: Ints, search: Search, incumbent: Floats | None
+) -> Best | None:
+    """Search with some rows left out. If the plan found is worth as much with them, it is best."""
+    kept = np.concatenate([np.ones(len(arrays.cost), dtype=bool), ~dropped])
+    lower, upper, matrix = arrays.lower[kept], arrays.upper[kept], arrays.matrix[~dropped]
+    relaxed = replace(arrays, lower=lower, upper=upper, matrix=matrix.tocsc())
+    found, x = _search(relaxed, arrays, integers, search, incumbent)
+    if found.status is not Status.OPTIMAL or found.leak is not None:
+        return None
+    return found if found.objective - arrays.objective(x) <= 1e-10 * abs(found.objective) else None
+
+
+def _search(
+    searched: Arrays, whole: Arrays, integers: Ints, search: Search, incumbent: Floats | None = None
+) -> tuple[Best, Floats]:
+    """Branch and bound on `searched`, and then the value of its plan in `whole`."""
+    if crossed_bounds(searched).any():
+        return Best(Status.INFEASIBLE), np.empty(0)
+    limits = {"mip_rel_gap": search.gap, "mip_abs_gap": 0.0, "time_limit": search.time_limit}
+    session = open_session(_whole_bounds(searched, integers), integers, **limits, **search.options)
+    if incumbent is not None:
+        session.highs.setSolution(len(integers), integers.astype(np.int32), incumbent)
+    status, info = session.run(), session.highs.getInfo()
+    if status not in (Status.OPTIMAL, Status.TIME_LIMIT) or info.primal_solution_status != 2:
+        return Best(Status.ERROR if status is Status.OPTIMAL else status), np.empty(0)
+    x = session.x()
+    plan = np.round(x[integers]) + 0.0  # adding 0 clears a -0
+    answer = solve_lp(whole.holding(integers, plan), search.start)
+    objective = whole.objective(answer.x) if answer.status is Status.OPTIMAL else np.inf
+    claimed, off = searched.objective(x), np.abs(x[integers] - plan)
+    worse = objective - claimed > 1e-7 * abs(claimed) + 1e-9 / session.cost_scale
+    bound = info.mip_dual_bound / session.cost_scale
+    if worse and off.any() and (status is Status.OPTIMAL or np.isinf(objective)):
+        return Best(Status.ERROR, bound=bound, leak=int(integers[off.argmax()])), x
+    if answer.status is not Status.OPTIMAL:
+        if "mip_feasibility_tolerance" in search.options or searched is not whole:
+            return Best(Status.ERROR), x
+        strict = {**search.options, "mip_feasibility_tolerance": 1e-9}
+        return _search(searched, whole, integers, replace(search, options=strict))
+    return Best(status, plan, answer, objective, bound, info.mip_node_count), x
+
+
+def _whole_bounds(arrays: Arrays, integers: Ints) -> Arrays:
+    """HiGHS would let an integer pass a bound such as 0.9999999 by its tolerance."""
+    lower, upper = arrays.lower.copy(), arrays.upper.copy()
+    lower[integers], upper[integers] = (
+        np.ceil(lower[integers] - 1e-9),
+        np.floor(upper[integers] + 1e-9),
+    )
+    return replace(arrays, lower=lower, upper=upper)
+
+
+def _split(arrays: Arrays, column: int, x: Floats) -> list[Arrays]:
+    """The column below, at and above its rounded value."""
+    whole, parts = np.round(x[column]), []
+    for low, high in ((-np.inf, whole - 1), (whole, whole), (whole + 1, np.inf)):
+        lower, upper = arrays.lower.copy(), arrays.upper.copy()
+        lower[column], upper[column] = max(lower[column], low), min(upper[column], high)
+        parts.append(replace(arrays, lower=lower, upper=upper))
+    return parts
