@@ -1,0 +1,119 @@
+"""The sets of all optimal solutions and all optimal multipliers, explored by auxiliary LPs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sensitivity.arrays import Bools, Floats, Sparse
+from sensitivity.errors import SensitivityError
+from sensitivity.kkt.point import Point
+from sensitivity.outcomes import Status
+from sensitivity.program.layout import Arrays, linear_program
+from sensitivity.solver.continuous import Sides, solve_lp
+
+_MOVED = 1e-7  # in a unit box, with the matrix equilibrated
+
+
+@dataclass(frozen=True, eq=False)
+class Varying:
+    """What differs between one optimum and another."""
+
+    x: Bools
+    multipliers: Bools  # by constraint
+
+
+def varying(point: Point) -> Varying:
+    arrays, count = point.arrays, len(point.x)
+    flat = np.ones(count, dtype=bool)  # a QP's optima all have the same Hessian @ x
+    primal = _cone_support(
+        sparse.vstack([arrays.matrix, arrays.hessian]),
+        np.concatenate([point.at_lower | point.binding, flat]),
+        np.concatenate([point.at_upper | point.binding, flat]),
+    )
+    # The dual cone's columns are the rows' multipliers, and its rows are the bounds'.
+    dual = _cone_support(
+        -arrays.matrix.T,
+        np.roll(~(point.at_upper | point.binding), -count),
+        np.roll(~(point.at_lower | point.binding), -count),
+    )
+    return Varying(primal[:count], np.roll(dual, count))
+
+
+def min_max_slope(point: Point, change: Arrays) -> float | Status:
+    """The least, over optimal x, of the largest dL/dp over optimal multipliers.
+
+    The inner maximum is replaced by its dual, the cheapest way to follow the active
+    constraints as they move. One LP then finds the shift to the best optimum and that way.
+    """
+    arrays, x, count = point.arrays, point.x, len(point.x)
+    room_below = np.where(point.at_lower | point.binding, 0, arrays.lower - point.levels)
+    room_above = np.where(point.at_upper | point.binding, 0, arrays.upper - point.levels)
+    drift = np.concatenate([np.zeros(count), change.matrix @ x])
+    follow_below = np.where(point.at_lower, change.lower - drift, -np.inf)
+    follow_above = np.where(point.at_upper, change.upper - drift, np.inf)
+    gradient = arrays.normals.T @ (point.multipliers * point.binding)
+    # HiGHS' tolerances are absolute, so make the largest rate about 1.
+    parts = follow_below, follow_above, change.matrix.data, change.gradient(x)
+    unit = max(np.abs(part[np.isfinite(part)]).max(initial=0) for part in parts) or 1
+
+    def stack(room: Floats, follow: Floats) -> Floats:
+        columns = room[:count], follow[:count] / unit
+        return np.concatenate([*columns, room[count:], np.zeros(count), follow[count:] / unit])
+
+    blocks = [[arrays.matrix, None], [arrays.hessian, None], [change.matrix / unit, arrays.matrix]]
+    problem = linear_program(
+        np.concatenate([change.gradient(x) / unit, gradient]),
+        stack(room_below, follow_below),
+        stack(room_above, follow_above),
+        sparse.block_array(blocks),
+    )
+    answer = solve_lp(problem)
+    if answer.status is not Status.OPTIMAL:
+        return answer.status
+    return change.objective(x) + unit * problem.objective(answer.x)
+
+
+def _cone_support(matrix: Sparse, not_negative: Bools, not_positive: Bools) -> Bools:
+    """Which entries of (d, matrix @ d) can be other than 0 under these limits on their signs."""
+    count = matrix.shape[1]
+    if (not_negative & not_positive)[:count].all():
+        return np.zeros(len(not_negative), dtype=bool)
+    matrix, random = _equilibrated(matrix), np.random.default_rng(0)
+    normals = sparse.vstack([sparse.eye_array(count), matrix], format="csr")
+    box = random.uniform(1, 2, (2, len(not_negative)))
+    start: Sides | None = None
+
+    def furthest(weights: Floats, floor: Bools, ceiling: Bools) -> Bools:
+        nonlocal start
+        problem = linear_program(-normals.T @ weights, -box[0] * ~floor, box[1] * ~ceiling, matrix)
+        answer = solve_lp(problem, start)
+        if answer.status is not Status.OPTIMAL:
+            raise SensitivityError(
+                "HiGHS could not decide which values are unique. Rescale the model so that its "
+                "coefficients span fewer orders of magnitude."
+            )
+        start = answer.sides
+        return np.asarray(np.abs(normals @ answer.x) > _MOVED)
+
+    # First find the one-sided limits that can be left. The others hold as equalities.
+    inward, stuck = not_negative.astype(float) - not_positive, not_negative != not_positive
+    found = np.zeros(len(stuck), dtype=bool)
+    while stuck.any():
+        found |= furthest(inward * stuck, not_negative, not_positive)
+        if not (found & stuck).any():
+            break
+        stuck &= ~found
+    # What remains spans a subspace, and a random corner of a random box in it has full support.
+    fixed = stuck | (not_negative & not_positive)
+    return found | furthest(random.standard_normal(len(stuck)), fixed, fixed)
+
+
+def _equilibrated(matrix: Sparse) -> Sparse:
+    entries = sparse.coo_array(matrix, copy=True)
+    entries.eliminate_zeros()
+    logs = np.log(np.abs(entries.data))
+    for groups in (entries.row, entries.col) * 4:
+        logs -= (np.bincount(groups, logs) / np.maximum(np.bincount(groups), 1))[groups]
+    entries.data = np.sign(entries.data) * np.exp(logs)
+    return entries.tocsc()

@@ -1,0 +1,84 @@
+"""The derivatives of a solved program, along any directions, in the sense of minimizing."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sensitivity.arrays import Floats, Sparse
+from sensitivity.kkt.envelope import ambiguous, lagrangian_gradient
+from sensitivity.kkt.faces import Varying, varying
+from sensitivity.kkt.one_sided import STEPS, Ray, Side, side
+from sensitivity.kkt.point import Point
+from sensitivity.program.held import Held
+from sensitivity.resolve.progress import progress
+from sensitivity.solution import Slopes
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    held: Held
+    point: Point
+
+    @cached_property
+    def jacobian(self) -> Sparse:
+        """Coefficients by parameters."""
+        return self.held.tape.jacobian(self.held.values)
+
+    @cached_property
+    def varying(self) -> Varying:
+        return varying(self.point)
+
+    @cached_property
+    def _at_corner(self) -> bool:
+        return self.held.tape.at_corner(self.held.values)
+
+    def side(self, direction: Floats) -> Side:
+        moved = np.flatnonzero(direction)
+        if self._at_corner:
+            rates = self.held.tape.one_sided(self.held.values, direction)
+        else:
+            rates = self.jacobian[:, moved] @ direction[moved]
+        return side(Ray(self.held, direction), self.point, rates)
+
+    def slopes(self, directions: Sparse) -> Slopes:
+        """The envelope formula gives all slopes in one sparse product. Those that would come out
+        differently at another optimum are then worked out on each side."""
+        layout, rates = self.held.layout, sparse.csc_array(self.jacobian @ directions)
+        gradient = lagrangian_gradient(layout, self.point)
+        right = rates.T @ gradient
+        right[np.abs(right) <= 1e-12 * (abs(rates.T) @ np.abs(gradient))] = 0
+        left, reasons = right.copy(), {}
+        doubtful = np.ones(len(right), dtype=bool)
+        if len(right) > 20 and not self._at_corner:  # below that, the ratio test is cheaper
+            doubtful = ambiguous(layout, self.point, self.varying, rates) | ~np.isfinite(right)
+        with progress("Differentiating", int(doubtful.sum())) as advance:
+            for column in np.flatnonzero(doubtful).tolist():
+                direction = directions[:, [column]].toarray()[:, 0]
+                below, above = self.side(-direction), self.side(direction)
+                left[column], right[column] = -below.slope, above.slope
+                if below.reason or above.reason:
+                    reasons[column] = _reason(below.reason, above.reason, len(self.held.plan) > 0)
+                advance(1)
+        return Slopes(left, right, reasons)
+
+    def varying_along(self, direction: Floats, found: Side) -> Varying:
+        """What is not unique at the base point, or just off it on this side."""
+        ray, base = Ray(self.held, direction), self.point
+        for step in STEPS[:2] if found.point is not None else ():
+            nearby = ray.follow(found.point, step * ray.scale)
+            if nearby is None or not nearby.optimal:
+                continue
+            states = ("at_lower", "at_upper", "binding")
+            if all(np.array_equal(getattr(nearby, s), getattr(base, s)) for s in states):
+                break
+            more = varying(nearby)
+            return Varying(self.varying.x | more.x, self.varying.multipliers | more.multipliers)
+        return self.varying
+
+
+def _reason(left: str, right: str, has_plan: bool) -> str:
+    sides = [f"on the {name} {why}" for name, why in (("left", left), ("right", right)) if why]
+    text = f"on both sides {left}" if left == right else "; ".join(sides)
+    return f"{text} with the plan held" if has_plan else text
