@@ -1,1 +1,70 @@
-"""What an optimal investment depends on, and how much could be lost."""
+"""What an optimal investment depends on, and how much could be lost.
+
+>>> import sensitivity as sn
+>>> solution = sn.solve("ontario")          # or any Pyomo model
+>>> sn.indices(solution, ["fit", "total_budget"])
+
+The names in `__all__` are the public interface. Everything in the submodules is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sensitivity.errors import InputError, NoOptimumError, SensitivityError, SensitivityWarning
+
+if TYPE_CHECKING:
+    from sensitivity.analysis.derivatives import derivatives
+    from sensitivity.analysis.indices import indices
+    from sensitivity.analysis.ranges import ranges
+    from sensitivity.analysis.risk import risk
+    from sensitivity.analysis.study import study
+    from sensitivity.analysis.validation import validate
+    from sensitivity.inputs.loading import init, list_cases, load
+    from sensitivity.kkt.system import kkt_system
+    from sensitivity.reporting.report import report
+    from sensitivity.solving import solve
+
+__all__ = [
+    "InputError",
+    "NoOptimumError",
+    "SensitivityError",
+    "SensitivityWarning",
+    "derivatives",
+    "indices",
+    "init",
+    "kkt_system",
+    "list_cases",
+    "load",
+    "ranges",
+    "report",
+    "risk",
+    "solve",
+    "study",
+    "validate",
+]
+
+# Imported on first use, so that `import sensitivity` and `pvsens --help` stay quick.
+_HOMES = {
+    "derivatives": "analysis.derivatives",
+    "indices": "analysis.indices",
+    "init": "inputs.loading",
+    "kkt_system": "kkt.system",
+    "list_cases": "inputs.loading",
+    "load": "inputs.loading",
+    "ranges": "analysis.ranges",
+    "report": "reporting.report",
+    "risk": "analysis.risk",
+    "solve": "solving",
+    "study": "analysis.study",
+    "validate": "analysis.validation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sensitivity' has no attribute '{name}'")
+    return getattr(import_module(f"sensitivity.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

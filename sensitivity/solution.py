@@ -83,8 +83,18 @@ class Solution(ABC):
 
     @property
     def plan(self) -> Plan:
-        """The integer variables that are not zero."""
+        """The integer variables' values."""
         return {}
+
+    @property
+    def not_unique(self) -> list[str]:
+        """The variables, and the constraints whose duals, have other values at another optimum."""
+        return []
+
+    @property
+    def binding(self) -> pd.DataFrame:
+        """The constraints with a price: `level`, `unit`, `dual`, and whether that is `unique`."""
+        return pd.DataFrame(columns=["level", "unit", "dual", "unique"]).rename_axis("constraint")
 
     @property
     def cash_flows(self) -> pd.DataFrame | None:
@@ -116,6 +126,14 @@ class Solution(ABC):
         This never uses the derivatives, so it can check them. A point outside an input's
         domain has the status `error`.
         """
+
+    def hold(self, plan: Floats, batch: Batch, resolving: Resolving) -> Outcomes:
+        """Like `evaluate`, but committed to one of `Outcomes.plans`."""
+        return self.evaluate(batch, resolving)
+
+    def named(self, plan: Floats) -> Plan:
+        """One of `Outcomes.plans`, by the variables' names."""
+        return {}
 
     def no_response(self, reason: str) -> Response:
         variables, duals = (np.full(len(each), np.nan) for each in (self.variables, self.duals))

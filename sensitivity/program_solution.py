@@ -1,0 +1,224 @@
+"""A solved optimization model, in the user's names and the user's sense."""
+
+import time
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sensitivity.arrays import Bools, Floats, Sparse
+from sensitivity.batch import Batch
+from sensitivity.case import Case
+from sensitivity.errors import SensitivityError, listing
+from sensitivity.finance.ledger import Ledger, cash_flow_table
+from sensitivity.finance.metrics import metric_rates, metric_values
+from sensitivity.kkt.faces import Varying
+from sensitivity.kkt.neighbourhood import Neighbourhood
+from sensitivity.kkt.one_sided import STEPS, Ray
+from sensitivity.kkt.point import Point, point_at
+from sensitivity.outcomes import Outcomes, Resolving, Status
+from sensitivity.program.held import Held
+from sensitivity.program.program import Program
+from sensitivity.resolve.base import prepare_job, solve_base
+from sensitivity.resolve.evaluation import evaluate
+from sensitivity.resolve.journal import Journal
+from sensitivity.resolve.pieces import Kink, first_kink
+from sensitivity.resolve.readout import readout
+from sensitivity.resolve.run import Run
+from sensitivity.resolve.workers import Workers
+from sensitivity.solution import End, Response, Slopes, Solution
+from sensitivity.solver.mixed import Search
+from sensitivity.vocabulary import Plan
+
+
+class ProgramSolution(Solution):
+    def __init__(self, case: Case, program: Program, search: Search) -> None:
+        started = time.monotonic()
+        self.case, self.program, self.search = case, program, search
+        self._best = best = solve_base(program, search)
+        self._seconds = time.monotonic() - started
+        assert best.plan is not None
+        assert best.answer.sides is not None
+        self.status, self.gap = str(best.status), best.gap
+        self._held = Held(program.layout, program.tape, program.parameters.values, best.plan)
+        arrays = self._held.arrays(program.coefficients)
+        self._point = point_at(arrays, best.answer.sides, best.answer.x)
+        found = self._point or best.answer
+        self.objective = program.sign * arrays.objective(found.x) + 0.0
+        self.variables = pd.Series(found.x + 0.0, program.columns, name="value")
+        duals = self._duals(found.multipliers)
+        self.duals = pd.Series(duals, pd.Index(program.rows, dtype=str), name="dual")
+        metrics = metric_values(self._ledger) if self._ledger else {}
+        self.metrics = {name: float(value[0]) for name, value in metrics.items()}
+
+    @property
+    def plan(self) -> Plan:
+        return self.named(self._held.plan)
+
+    def named(self, plan: Floats) -> Plan:
+        columns = (self.program.columns[column] for column in self.program.layout.integers)
+        return dict(zip(columns, plan.tolist(), strict=True))
+
+    @property
+    def caveats(self) -> list[str]:
+        caveats = []
+        if self._best.status is Status.TIME_LIMIT:
+            caveats.append(
+                f"The time limit stopped the search at a gap of {self.gap:.2%}. Every result here "
+                "is for the best plan found by then, which may not be optimal."
+            )
+        elif self.gap > 1e-6:
+            caveats.append(f"The plan is optimal only to within a gap of {self.gap:.2g}.")
+        if self._best.leak is not None:
+            caveats.append(
+                f"HiGHS left {self.program.columns[self._best.leak]} slightly off a whole number, "
+                "and rounding it broke that solution. This plan comes from a stricter search. "
+                "A smaller big-M would avoid it."
+            )
+        return caveats
+
+    @property
+    def cash_flows(self) -> pd.DataFrame | None:
+        return cash_flow_table(self._ledger) if self._ledger else None
+
+    @property
+    def not_unique(self) -> list[str]:
+        return self._names(self.neighbourhood.varying)
+
+    @property
+    def binding(self) -> pd.DataFrame:
+        program, point = self.program, self.neighbourhood.point
+        count = len(program.columns)
+        priced = point.binding.copy()
+        # The price of holding an integer, or a fixed variable, is no constraint's.
+        priced[:count] &= (point.arrays.lower < point.arrays.upper)[:count]
+        at = np.roll(np.arange(len(priced)), -count)
+        at = at[priced[at]]
+        names = [program.constraint_name(k, bool(point.multipliers[k] < 0)) for k in at]
+        owners = (*program.columns, *program.rows)
+        columns = {
+            "level": point.levels[at],
+            "unit": [self.vocabulary.unit_of(owners[k]) for k in at],
+            "dual": program.sign * point.multipliers[at],
+            "unique": ~self.neighbourhood.varying.multipliers[at],
+        }
+        return pd.DataFrame(columns, pd.Index(names, name="constraint", dtype=str))
+
+    @cached_property
+    def neighbourhood(self) -> Neighbourhood:
+        if self._point is None:
+            raise SensitivityError(
+                "The optimal basis is too ill-conditioned for derivatives that can be trusted. "
+                "Rescale the model, or look for nearly parallel constraints."
+            )
+        return Neighbourhood(self._held, self._point)
+
+    def slopes(self, directions: Sparse) -> Slopes:
+        found, sign = self.neighbourhood.slopes(directions), self.program.sign
+        return Slopes(sign * found.left + 0.0, sign * found.right + 0.0, found.reasons)
+
+    def response(self, direction: Floats) -> Response:
+        found, count = self.neighbourhood.side(direction), len(self.variables)
+        if found.reason:
+            return self.no_response(found.reason + " with the plan held" * bool(self.plan))
+        unknown = np.full(count + self.program.layout.constraint_count, np.nan)
+        start, rates = (unknown if each is None else each for each in (found.start, found.rates))
+        varying = self.neighbourhood.varying_along(direction, found)
+        names, metrics, accounts = self._names(varying), {}, self.program.accounts
+        if accounts is not None:
+            values, x = self.parameters.values, start[:count]
+            ledger_rates = accounts.rates(values, direction, x, rates[:count])
+            metrics = metric_rates(accounts.at(values, x), ledger_rates)
+            if np.append(varying.x, False)[accounts.columns].any():
+                names += [name for name in metrics if name != "npv"]
+        return Response(
+            self.program.sign * found.slope + 0.0,
+            rates[:count] + 0.0,
+            self._duals(rates[count:]),
+            metrics,
+            frozenset(names),
+            np.concatenate([start[:count], self._duals(start[count:])]),
+        )
+
+    def smooth_end(self, direction: Floats, limit: float) -> End | None:
+        if not direction.any():
+            return None
+        ray, near = Ray(self._held, direction), self.neighbourhood
+        ahead, behind = near.side(direction), near.side(-direction)
+        if ahead.reason:
+            return End(0.0, ahead.reason + " with the plan held" * bool(self.plan), proven=True)
+        if not behind.reason and not np.isclose(ahead.slope, -behind.slope, rtol=1e-7, atol=0):
+            return End(0.0, "the base point is itself a kink", proven=True)
+        start, point = 0.0, ahead.point
+        if point is None or point.arrays is not near.point.arrays:
+            start = STEPS[1] * ray.scale  # no active set of the base point holds on this side
+            point = ray.solve(start, near.point.sides)  # type: ignore[assignment]
+        if not isinstance(point, Point):
+            return End(0.0, "the model cannot be solved", proven=False)
+        kink = first_kink(ray, point, start, limit)
+        return kink and End(kink.step, self._event(kink), kink.proven)
+
+    def evaluate(
+        self,
+        batch: Batch,
+        resolving: Resolving,
+        outputs: Sequence[str] = (),
+        journal: Journal | None = None,
+    ) -> Outcomes:
+        return evaluate(self.program, self._run(batch, resolving, outputs, journal))
+
+    def hold(self, plan: Floats, batch: Batch, resolving: Resolving) -> Outcomes:
+        return evaluate(self.program, self._run(batch, resolving, (), None), plan)
+
+    def _run(
+        self, batch: Batch, resolving: Resolving, outputs: Sequence[str], journal: Journal | None
+    ) -> Run:
+        wanted = readout(self.program, outputs)
+        return Run(self._workers, batch, resolving, wanted, journal, self._seconds / 2)
+
+    @cached_property
+    def _workers(self) -> Workers:
+        return Workers(prepare_job(self.program, self._held, self._best, self.search))
+
+    @cached_property
+    def _ledger(self) -> Ledger | None:
+        accounts = self.program.accounts
+        return accounts and accounts.at(self.parameters.values, self.variables.to_numpy())
+
+    def _duals(self, multipliers: Floats) -> Floats:
+        return self.program.sign * multipliers[len(self.program.columns) :] + 0.0
+
+    def _names(self, varying: Varying) -> list[str]:
+        flags = np.concatenate([varying.x, varying.multipliers[len(varying.x) :]])
+        names = (*self.program.columns, *self.program.rows)
+        return [name for name, flag in zip(names, flags, strict=True) if flag]
+
+    def _event(self, kink: Kink) -> str:
+        before, after = kink.before, kink.after
+        if kink.gave_up:
+            return "no kink so far, but the active set changes too often to follow further"
+        if after is None:
+            return "a coefficient has a corner or a jump"
+        if isinstance(after, Status):
+            state = "has no solution" if after is Status.ERROR else f"becomes {after}"
+            return f"{'the held plan' if self.plan else 'the model'} {state}"
+
+        def names(point: Point, chosen: Bools) -> str:
+            at = np.flatnonzero(chosen)[::-1]  # rows before bounds
+            return listing(
+                [self.program.constraint_name(k, point.multipliers[k] < 0) for k in at], 3
+            )
+
+        movable = before.arrays.lower < before.arrays.upper
+        starts = after.binding & movable & (~before.binding | (after.sides != before.sides))
+        stops = before.binding & movable & (~after.binding | (after.sides != before.sides))
+        events = [
+            f"{names(point, chosen)} {verb}{'s' * int(chosen.sum() == 1)} {ending}"
+            for point, chosen, verb, ending in (
+                (after, starts, "start", "to bind"),
+                (before, stops, "stop", "binding"),
+            )
+            if chosen.any()
+        ]
+        return "; ".join(events) or "the set of binding constraints changes"

@@ -1,0 +1,93 @@
+"""A connection to a Dask scheduler that someone has started with `dask scheduler`."""
+
+import atexit
+import hashlib
+import pickle
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from sensitivity.errors import InputError
+from sensitivity.resolve.tasks import Job, Rows
+
+_ANSWER = 4  # seconds for the scheduler to answer
+_JOIN = 15  # and for a first worker to join it
+_connections: dict[str, "Cluster"] = {}
+
+
+class Cluster:
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                "--scheduler needs Dask. Install the extra: pip install 'pv-sensitivity[dask]'."
+            ) from None
+        self.address, self._jobs = address, dict[str, Any]()
+        try:
+            self.client = Client(address, timeout=_ANSWER, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise self._silent() from error
+        atexit.register(self.client.close)
+
+    def threads(self) -> int:
+        """How many tasks can run at once. Raises if the scheduler or all its workers are gone."""
+        if self.client.status != "running":
+            raise self._silent()
+        try:
+            self.client.wait_for_workers(1, timeout=_JOIN)
+            return int(sum(self.client.nthreads().values())) or 1
+        except TimeoutError:
+            raise InputError(
+                f"The Dask scheduler at {self.address} has no workers. Start one with "
+                f"`dask worker {self.address}`, then run the same command again."
+            ) from None
+        except OSError as error:
+            raise self._silent() from error
+
+    def submitter(self, packed: bytes) -> Callable[[Callable[[Job], Rows]], Future[Rows]]:
+        """The program is a task's result, so Dask copies it once to each worker, and can
+        make it again if the worker that holds it stops."""
+        key = f"program-{hashlib.sha256(packed).hexdigest()[:16]}"
+        if key not in self._jobs:
+            self._jobs = {key: self.client.submit(pickle.loads, packed, key=key)}
+        job, executor = self._jobs[key], self.client.get_executor(pure=False)
+        return lambda task: self._watched(executor.submit(_run, task, job))
+
+    def _watched(self, remote: Future[Rows]) -> Future[Rows]:
+        """The same result, with any failure of the cluster put in words."""
+        local: Future[Rows] = Future()
+
+        def relay(_: Any) -> None:
+            if not local.set_running_or_notify_cancel():
+                return
+            try:
+                local.set_result(remote.result())
+            except BaseException as error:
+                local.set_exception(
+                    InputError(
+                        f"The Dask cluster at {self.address} failed: {error!r}. Check that it is "
+                        "running and that its workers have this version of pv-sensitivity, then "
+                        "run the same command again."
+                    )
+                )
+
+        remote.add_done_callback(relay)
+        return local
+
+    def _silent(self) -> InputError:
+        return InputError(
+            f"No Dask scheduler answers at {self.address}. Start one with `dask scheduler` and "
+            "give its address as tcp://HOST:PORT, or leave out --scheduler to use this machine."
+        )
+
+
+def connect(address: str) -> Cluster:
+    """The connection is kept, so that a second analysis finds the program already there."""
+    if address not in _connections or _connections[address].client.status != "running":
+        _connections[address] = Cluster(address)
+    return _connections[address]
+
+
+def _run(task: Callable[[Job], Rows], job: Job) -> Rows:
+    return task(job)

@@ -1,0 +1,47 @@
+"""The objective of a program at every point of a batch, in the mode asked for."""
+
+import numpy as np
+
+from sensitivity.arrays import Floats
+from sensitivity.outcomes import Outcomes
+from sensitivity.parameters import Parameters
+from sensitivity.program.program import Program
+from sensitivity.resolve.run import Run
+from sensitivity.resolve.strategies import is_provable, prove, screen
+
+_CHECKED_AT_ONCE = 250_000  # numbers
+
+
+def evaluate(program: Program, run: Run, plan: Floats | None = None) -> Outcomes:
+    """With a `plan`, that one is held whatever the options say."""
+    _refuse_outside_domains(program.parameters, run)
+    audit, base_plan = None, run.job.held.plan
+    if plan is not None or run.resolving.plan == "hold" or not len(base_plan):
+        run.hold(base_plan if plan is None else plan)
+    elif is_provable(run):
+        prove(run)
+    elif run.resolving.method == "screened":
+        audit = screen(run)
+    else:
+        run.solve(run.open_points)
+    rows = run.rows
+    return Outcomes(
+        program.sign * rows.objective + 0.0,
+        rows.status,
+        run.how,
+        run.plan,
+        tuple(run.pool),
+        dict(zip(run.readout.names, rows.outputs.T, strict=True)),
+        rows.messages,
+        audit,
+    )
+
+
+def _refuse_outside_domains(parameters: Parameters, run: Run) -> None:
+    batch = run.batch
+    size = max(_CHECKED_AT_ONCE // max(len(batch.positions), 1), 16)
+    for start in range(0, len(batch), size):
+        with np.errstate(all="ignore"):
+            values = batch[start : start + size].values(parameters.values)
+        for point, reason in parameters.outside_domain(batch.positions, values):
+            run.refuse(start + point, reason)

@@ -1,0 +1,166 @@
+"""A study's finished work, appended to a file as it arrives. docs/studies.md gives the format.
+
+A record states a fact ("these points, with this plan held, have these values"), and says nothing
+of how the work was divided. So a study can continue with other workers, or a later release.
+"""
+
+import hashlib
+import json
+import os
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from sensitivity.arrays import Floats
+from sensitivity.errors import InputError, listing
+from sensitivity.outcomes import Status
+from sensitivity.resolve.tasks import Rows
+
+FORMAT, VERSION = "pv-sensitivity journal", 1
+_REMEDY = "Give another --out, or delete the journal to start again."
+
+
+class Journal:
+    def __init__(self, path: Path, file: BinaryIO, fingerprint: Mapping[str, str]) -> None:
+        self.path, self._file, self._synced = path, file, time.monotonic()
+        self._records: dict[bytes | None, list[Rows]] = defaultdict(list)
+        header = _line({"format": FORMAT, "version": VERSION, "fingerprint": fingerprint})
+        file.seek(0)
+        content = file.read()
+        *lines, torn = content.split(b"\n")  # a crash can leave half a line at the end
+        if lines or not header.startswith(torn):
+            self._check_header(lines[0] if lines else torn, fingerprint)
+        for number, line in enumerate(lines[1:], 2):
+            self._read(line, number)
+        file.truncate(len(content) - len(torn))
+        if not lines:
+            self._append(header)
+
+    def recall(self, held: Floats | None) -> list[Rows]:
+        """What is known with this plan held, or from full searches."""
+        return self._records[None if held is None else held.tobytes()]
+
+    def record(self, held: Floats | None, rows: Rows) -> None:
+        record = {
+            "held": None if held is None else held.tolist(),
+            "points": rows.points.tolist(),
+            "status": [str(Status(code)) for code in rows.status],
+            "objective": _with_nulls(rows.objective),
+            "outputs": _with_nulls(rows.outputs),
+            "plans": {point: plan.tolist() for point, plan in rows.plans.items()},
+            "messages": rows.messages,
+        }
+        self._append(_line(record))
+
+    def _append(self, line: bytes) -> None:
+        try:
+            while line:
+                line = line[self._file.write(line) :]
+            if time.monotonic() > self._synced + 1:
+                os.fsync(self._file.fileno())
+                self._synced = time.monotonic()
+        except OSError as error:
+            raise InputError(
+                f"{self.path} cannot be written: {error.strerror}. The finished rows are kept. "
+                "Make room, and run the same command again to continue."
+            ) from None
+
+    def _check_header(self, line: bytes, fingerprint: Mapping[str, str]) -> None:
+        try:
+            header = json.loads(line)
+            version, found = int(header["version"]), dict(header["fingerprint"])
+            is_journal = header["format"] == FORMAT
+        except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+            is_journal = False
+        if not is_journal:
+            raise InputError(
+                f"{self.path} is not a study's journal. Move it, or give another --out."
+            )
+        if version != VERSION:
+            raise InputError(
+                f"{self.path} has format version {version}, and this release reads {VERSION}. "
+                "Upgrade pv-sensitivity, or give another --out."
+            )
+        if changed := [part for part in fingerprint if found.get(part) != fingerprint[part]]:
+            raise InputError(
+                f"The journal {self.path} belongs to another study: the {listing(changed)} "
+                f"differ{'s' * (changed == ['model'])}. {_REMEDY}"
+            )
+
+    def _read(self, line: bytes, number: int) -> None:
+        try:
+            record = json.loads(line)
+            points = np.array(record["points"], dtype=np.intp)
+            status = np.array([Status[name.upper()] for name in record["status"]], dtype=np.int8)
+            rows = Rows(
+                points,
+                status.reshape(points.shape),
+                np.array(record["objective"], dtype=float).reshape(points.shape),
+                np.array(record["outputs"], dtype=float).reshape(len(points), -1),
+                {int(at): np.array(plan, dtype=float) for at, plan in record["plans"].items()},
+                {int(at): str(text) for at, text in record["messages"].items()},
+            )
+            held = None if record["held"] is None else np.array(record["held"], dtype=float)
+        except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
+            raise InputError(
+                f"The journal {self.path} is damaged at line {number}. Delete that line, and its "
+                "rows will be solved again."
+            ) from None
+        self.recall(held).append(rows)
+
+
+@contextmanager
+def open_journal(path: Path, fingerprint: Mapping[str, str]) -> Iterator[Journal]:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("a+b", buffering=0)
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be opened: {error.strerror}. Give another --out."
+        ) from None
+    with file:
+        _lock(file, path)
+        yield Journal(path, file, fingerprint)
+
+
+def digest(*parts: Any) -> str:
+    """A fingerprint of texts and arrays. The last bits of a number, which vary, do not count."""
+    hashed = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            fractions, exponents = np.frexp(np.nan_to_num(part.astype(float), nan=-1.234e308))
+            rounded = np.ldexp(np.round(fractions * 2.0**36), exponents - 37) + 0.0
+            hashed.update(rounded.astype("<f8").tobytes())
+        else:
+            hashed.update(json.dumps(part).encode())
+        hashed.update(b"\n")
+    return hashed.hexdigest()[:32]
+
+
+def _lock(file: BinaryIO, path: Path) -> None:
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    try:
+        fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise InputError(
+            f"Another study is writing to {path}. Wait for it, or give another --out."
+        ) from None
+    except OSError:
+        return  # some network file systems have no locks
+
+
+def _line(record: Mapping[str, Any]) -> bytes:
+    return json.dumps(record, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+
+
+def _with_nulls(values: Floats) -> Any:
+    return np.where(np.isfinite(values), values.astype(object), None).tolist()

@@ -1,0 +1,165 @@
+"""One batch under way: the best known result at each point, and the pool of plans."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from sensitivity.arrays import Bools, Floats, Ints
+from sensitivity.batch import Batch
+from sensitivity.errors import InputError
+from sensitivity.outcomes import How, Resolving, Status
+from sensitivity.resolve import tasks
+from sensitivity.resolve.journal import Journal
+from sensitivity.resolve.progress import progress
+from sensitivity.resolve.readout import Readout
+from sensitivity.resolve.tasks import Rows
+from sensitivity.resolve.workers import Task, Workers
+
+_TASK_SECONDS = 0.25  # short enough that an interruption loses little
+_TASK_ENTRIES = 3e7  # points times matrix entries in a task with the plan held
+_SOLVER_ENTRIES = 2.5e5  # solves times matrix entries in one
+
+
+class Run:
+    def __init__(
+        self,
+        workers: Workers,
+        batch: Batch,
+        resolving: Resolving,
+        readout: Readout,
+        journal: Journal | None,
+        search_seconds: float,
+    ) -> None:
+        self.batch, self.job, self.resolving = batch, workers.job, resolving
+        self._workers, self.readout, self._journal = workers, readout, journal
+        self._search_seconds = search_seconds
+        self.rows = Rows.pending(np.arange(len(batch)), len(readout.names))
+        self.how = np.full(len(batch), How.SOLVED, dtype=np.int8)
+        self.plan = np.full(len(batch), -1)
+        self.settled: Bools = np.zeros(len(batch), dtype=bool)
+        self.pool: list[Floats] = []
+        self._numbers: dict[bytes, int] = {}
+        self._offered: set[int] = set()
+        self._number(self.job.held.plan)
+
+    @property
+    def open_points(self) -> Ints:
+        return np.flatnonzero(~self.settled)
+
+    def margin(self, objective: Floats) -> Floats:
+        """By how much one plan must beat another to count as better."""
+        return 1e-11 * np.abs(objective) + 1e-13
+
+    def refuse(self, point: int, reason: str) -> None:
+        self.rows.status[point], self.rows.messages[point] = Status.ERROR, reason
+        self.settled[point] = True
+
+    def hold(self, plan: Floats) -> None:
+        """Settle every open point with this plan."""
+        for rows in self._held(plan, self.open_points):
+            self._store(rows, np.ones(len(rows.points), dtype=bool))
+            self.plan[rows.points[rows.status == Status.OPTIMAL]] = self._number(plan)
+            self.settled[rows.points] = True
+
+    def offer(self, numbers: Ints) -> None:
+        """Give each open point the best so far of these plans of the pool and those before."""
+        for number in sorted({*numbers.tolist()} - self._offered - {-1}):
+            self._offered.add(number)
+            for rows in self._held(self.pool[number], self.open_points):
+                known = self.rows.objective[rows.points]
+                better = (rows.status == Status.OPTIMAL) & ~(
+                    rows.objective >= known - self.margin(known)
+                )
+                self._store(rows, better)
+                self.plan[rows.points[better]] = number
+
+    @property
+    def offered(self) -> int:
+        return len(self._offered)
+
+    def solve(self, points: Ints) -> None:
+        """Settle these points by full searches."""
+        incumbents = np.maximum(self.plan, 0)
+        size = int(np.clip(min(_TASK_SECONDS / self._search_seconds, len(points) / 8), 1, 64))
+
+        def task(some: Ints) -> Task:
+            plans = np.array([self.pool[number] for number in incumbents[some]])
+            given = {"points": some, "batch": self.batch[some], "readout": self.readout}
+            return partial(tasks.optimize, **given, incumbents=plans)
+
+        found: dict[int, Floats] = {}
+        with progress("Solving", len(points)) as advance:
+            for rows in self._results(None, points, size, task, self._search_seconds):
+                self._store(rows, np.ones(len(rows.points), dtype=bool))
+                found |= rows.plans
+                advance(len(rows.points))
+        self.settled[points], self.plan[points] = True, -1
+        for point in sorted(found):  # in order, so that no number depends on who finished first
+            self.plan[point] = self._number(found[point])
+
+    def _held(self, plan: Floats, points: Ints) -> Iterator[Rows]:
+        """Long tasks first. What they leave for want of solves goes into ever shorter ones."""
+        layout = self.job.held.layout
+        entries = layout.size + 1000
+        size = int(np.clip(_TASK_ENTRIES / entries, 256, 20_000))
+        solves = int(np.clip(_SOLVER_ENTRIES / entries, 4, 64))
+
+        def task(some: Ints) -> Task:
+            given = {"points": some, "batch": self.batch[some], "readout": self.readout}
+            return partial(tasks.hold, **given, plan=plan, solves=solves)
+
+        seconds = 3e-9 * entries
+        with progress("Holding the plan", len(points)) as advance:
+            while len(points):
+                left = np.ones(len(self.batch), dtype=bool)
+                for rows in self._results(plan, points, size, task, seconds):
+                    left[rows.points] = False
+                    advance(len(rows.points))
+                    yield rows
+                points = points[left[points]]
+                size, seconds = max(min(size // 4, len(points) // 2), solves), seconds * 8
+
+    def _results(
+        self,
+        held: Floats | None,
+        points: Ints,
+        size: int,
+        task: Callable[[Ints], Task],
+        each: float,
+    ) -> Iterator[Rows]:
+        """From the journal where it has them, and from the workers for the rest."""
+        wanted = np.zeros(len(self.batch), dtype=bool)
+        wanted[points] = True
+        for rows in self._journal.recall(held) if self._journal else ():
+            self._check_fit(rows)
+            if len((rows := rows.only(wanted[rows.points])).points):
+                wanted[rows.points] = False
+                yield rows
+        points = points[wanted[points]]
+        work = (task(points[start : start + size]) for start in range(0, len(points), size))
+        for rows in self._workers.run(work, self.resolving, each * len(points)):
+            if self._journal:
+                self._journal.record(held, rows)
+            yield rows
+
+    def _check_fit(self, rows: Rows) -> None:
+        in_batch = ((rows.points >= 0) & (rows.points < len(self.batch))).all()
+        whole_plans = all(plan.shape == self.pool[0].shape for plan in rows.plans.values())
+        if not (in_batch and whole_plans and rows.outputs.shape[1] == len(self.readout.names)):
+            raise InputError("The journal holds rows of another study. Delete it to start again.")
+
+    def _store(self, rows: Rows, chosen: Bools) -> None:
+        rows = rows.only(chosen)
+        self.rows.status[rows.points], self.rows.objective[rows.points] = (
+            rows.status,
+            rows.objective,
+        )
+        self.rows.outputs[rows.points] = rows.outputs
+        self.rows.messages.update(rows.messages)
+
+    def _number(self, plan: Floats) -> int:
+        if plan.tobytes() not in self._numbers:
+            self._numbers[plan.tobytes()] = len(self.pool)
+            self.pool.append(plan)
+        return self._numbers[plan.tobytes()]

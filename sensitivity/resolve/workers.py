@@ -1,0 +1,122 @@
+"""Runs tasks in this process, on local worker processes, or on a Dask cluster."""
+
+import itertools
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from functools import partial
+from typing import Any
+
+from sensitivity.errors import SensitivityError
+from sensitivity.outcomes import Resolving
+from sensitivity.resolve.tasks import Job, Rows
+
+Task = Callable[[Job], Rows]
+
+_START_UP = 1.5  # seconds of work that pay for starting local workers
+_ROUND_TRIP = 0.03  # and for using those already running
+_IDLE = 60  # seconds after which a local worker ends
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
+
+_job: Job  # in a local worker: the program that it was started with
+
+
+class Workers:
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self._packed = b""
+        self._spent = 0.0  # on work done here that could have been shared
+
+    def run(self, tasks: Iterable[Task], resolving: Resolving, seconds: float) -> Iterator[Rows]:
+        """Results as they finish. `seconds` is a rough cost of all the tasks on one core."""
+        if resolving.scheduler is not None:
+            from sensitivity.resolve.cluster import connect
+
+            cluster = connect(resolving.scheduler)
+            submit = cluster.submitter(self._pack())
+            yield from _as_finished(submit, tasks, 3 * cluster.threads(), cluster.threads)
+            return
+        tasks, count = iter(tasks), worker_count(resolving)
+        first = list(itertools.islice(tasks, 2))
+        tasks = itertools.chain(first, tasks)
+        shareable = count > 1 and len(first) > 1 and seconds > _ROUND_TRIP
+        while not (shareable and self._spent + seconds > _START_UP):
+            if (task := next(tasks, None)) is None:
+                return
+            started = time.monotonic()
+            yield task(self.job)
+            self._spent += shareable * (time.monotonic() - started)
+        self._spent = _START_UP
+        yield from self._locally(tasks, count)
+
+    def _locally(self, tasks: Iterable[Task], count: int) -> Iterator[Rows]:
+        from joblib.externals.loky import get_reusable_executor
+
+        # Equal arguments give back the workers that are already running.
+        setup = {"initializer": _start_worker, "initargs": (self._pack(), os.getpid())}
+        pool = get_reusable_executor(count, timeout=_IDLE, env=_ONE_THREAD, **setup)
+        try:
+            yield from _as_finished(partial(pool.submit, _in_worker), tasks, 3 * count)
+        except BrokenExecutor:
+            raise SensitivityError(
+                "A worker process ended, perhaps for lack of memory. Run again with fewer --jobs."
+            ) from None
+        except BaseException:
+            pool.shutdown(wait=True, kill_workers=True)
+            raise
+
+    def _pack(self) -> bytes:
+        self._packed = self._packed or pickle.dumps(self.job)
+        return self._packed
+
+
+def worker_count(resolving: Resolving) -> int:
+    if resolving.jobs == 1:
+        return 1
+    from joblib import cpu_count
+
+    # More processes than this only compete for memory.
+    return int(min(resolving.jobs or cpu_count(), 4 * cpu_count()))
+
+
+def _as_finished(
+    submit: Callable[[Task], Future[Rows]],
+    tasks: Iterable[Task],
+    ahead: int,
+    check: Callable[[], Any] = lambda: None,
+) -> Iterator[Rows]:
+    """Keeps only a few tasks under way, so that memory does not grow with their number."""
+    running: set[Future[Rows]] = set()
+    tasks = iter(tasks)
+    try:
+        while running := running | set(map(submit, itertools.islice(tasks, ahead - len(running)))):
+            done, running = wait(running, timeout=5, return_when=FIRST_COMPLETED)
+            if not done:
+                check()
+            for future in done:
+                yield future.result()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _start_worker(packed: bytes, parent: int) -> None:
+    global _job
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=end_with_parent, daemon=True).start()
+    _job = pickle.loads(packed)
+
+
+def _in_worker(task: Task) -> Rows:
+    return task(_job)
