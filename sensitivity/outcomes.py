@@ -47,7 +47,9 @@ class Resolving:
         if self.method not in ("exact", "screened"):
             raise InputError(f"--method is '{self.method}'. Use exact or screened.")
         if self.jobs is not None and self.jobs < 1:
-            raise InputError(f"--jobs is {self.jobs}. Use 1 or more, or leave it out for all cores.")
+            raise InputError(
+                f"--jobs is {self.jobs}. Use 1 or more, or leave it out for all cores."
+            )
         if self.seed < 0:
             raise InputError(f"--seed is {self.seed}. Use a whole number from 0 up.")
 
@@ -61,6 +63,15 @@ class Audit:
     size: int  # random samples in the last audit, none of which had a better plan
     misses: int  # earlier audited samples that had one; each added its plan to the pool
     fell_back: bool  # plans changed too often, so every sample was solved
+
+    def __str__(self) -> str:
+        if self.fell_back:
+            return "The best plan changed too often to screen, so every point was solved in full."
+        return (
+            f"Screened values are feasible, but may fall short of the optimum. They are the best "
+            f"of {self.plans:,} plan(s). Full solves at {self.size:,} random points found none "
+            f"better, after {self.misses:,} earlier miss(es)."
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,11 @@ class ProgramSolution(Solution):
         self.duals = pd.Series(duals, pd.Index(program.rows, dtype=str), name="dual")
         metrics = metric_values(self._ledger) if self._ledger else {}
         self.metrics = {name: float(value[0]) for name, value in metrics.items()}
+
+    @property
+    def settings(self) -> dict[str, float | None]:
+        seconds = float(self.search.time_limit)
+        return {"gap": float(self.search.gap), "time_limit": seconds if seconds < np.inf else None}
 
     @property
     def plan(self) -> Plan:
@@ -168,6 +174,16 @@ class ProgramSolution(Solution):
     ) -> Outcomes:
         return evaluate(self.program, self._run(batch, resolving, outputs, journal))
 
+    def identity(self) -> list[Any]:
+        layout = self.program.layout
+        patterns = [
+            at for each in (layout.matrix, layout.hessian) for at in (each.rows, each.columns)
+        ]
+        return [*super().identity(), layout.integers, *patterns]
+
+    def moves_costs_only(self, direction: Floats) -> bool:
+        return self._held.moves_costs_only(np.flatnonzero(direction))
+
     def hold(self, plan: Floats, batch: Batch, resolving: Resolving) -> Outcomes:
         return evaluate(self.program, self._run(batch, resolving, (), None), plan)
 
@@ -213,6 +229,10 @@ class ProgramSolution(Solution):
         movable = before.arrays.lower < before.arrays.upper
         starts = after.binding & movable & (~before.binding | (after.sides != before.sides))
         stops = before.binding & movable & (~after.binding | (after.sides != before.sides))
+        # Where several constraints meet, the price can pass between them though none moves.
+        tight_before, tight_after = (p.at_lower | p.at_upper for p in (before, after))
+        if (starts & ~tight_before).any() or (stops & ~tight_after).any():
+            starts, stops = starts & ~tight_before, stops & ~tight_after
         events = [
             f"{names(point, chosen)} {verb}{'s' * int(chosen.sum() == 1)} {ending}"
             for point, chosen, verb, ending in (

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -82,6 +82,11 @@ class Solution(ABC):
         return []
 
     @property
+    def settings(self) -> dict[str, float | None]:
+        """What the solver was told. A model that is evaluated, not solved, has none."""
+        return {}
+
+    @property
     def plan(self) -> Plan:
         """The integer variables' values."""
         return {}
@@ -126,6 +131,18 @@ class Solution(ABC):
         This never uses the derivatives, so it can check them. A point outside an input's
         domain has the status `error`.
         """
+
+    def identity(self) -> list[Any]:
+        """Texts and arrays that tell this model from any other, however it was written."""
+        tape, values = self.case.model.tape, self.parameters.values
+        # Two models can agree at the base point, so look at a second one too.
+        elsewhere = values * 0.999 + 1e-3 * (np.arange(len(values)) % 7 + 1) / 7
+        names = self.parameters.names, list(self.variables.index), list(self.duals.index)
+        return [names, self.maximize, values, tape.evaluate(values), tape.evaluate(elsewhere)]
+
+    def moves_costs_only(self, direction: Floats) -> bool:
+        """Whether the input enters the objective alone, and linearly."""
+        return False
 
     def hold(self, plan: Floats, batch: Batch, resolving: Resolving) -> Outcomes:
         """Like `evaluate`, but committed to one of `Outcomes.plans`."""

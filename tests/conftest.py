@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import sensitivity as sn
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -15,3 +17,8 @@ def public_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs the public data: set PVSENS_TEST_DATA to its folder")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def ontario():
+    return sn.solve("ontario")

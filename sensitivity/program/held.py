@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from sensitivity.arrays import Floats
+import numpy as np
+
+from sensitivity.arrays import Floats, Ints
 from sensitivity.program.layout import Arrays, Layout
 from sensitivity.program.tape import Tape
 
@@ -16,6 +18,12 @@ class Held:
 
     def arrays(self, coefficients: Floats) -> Arrays:
         return self.layout.unpack(coefficients).holding(self.layout.integers, self.plan)
+
+    def moves_costs_only(self, positions: Ints) -> bool:
+        """Whether these parameters enter the objective alone, and linearly."""
+        degrees = self.tape.degrees(positions)
+        in_objective = self.layout.is_in(np.flatnonzero(degrees), "offset", "cost").all()
+        return bool(in_objective and degrees.max() <= 1)
 
     def without_plan_bounds(self, rates: Floats) -> Floats:
         """Coefficient rates with the plan's own bounds at rest, since the plan does not move."""

@@ -135,7 +135,7 @@ def digest(*parts: Any) -> str:
     for part in parts:
         if isinstance(part, np.ndarray):
             fractions, exponents = np.frexp(np.nan_to_num(part.astype(float), nan=-1.234e308))
-            rounded = np.ldexp(np.round(fractions * 2.0**36), exponents - 37) + 0.0
+            rounded = np.ldexp(np.round(fractions * 2.0**32), exponents - 33) + 0.0
             hashed.update(rounded.astype("<f8").tobytes())
         else:
             hashed.update(json.dumps(part).encode())

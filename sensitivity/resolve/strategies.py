@@ -17,9 +17,7 @@ def is_provable(run: Run) -> bool:
     held, batch = run.job.held, run.batch
     if len(batch.moves) != 1 or np.isnan(batch.amounts).any() or len(run.open_points) < 4:
         return False
-    degrees = held.tape.degrees(batch.positions)
-    in_objective = held.layout.is_in(np.flatnonzero(degrees), "offset", "cost").all()
-    return bool(in_objective and degrees.max() <= 1)
+    return held.moves_costs_only(batch.positions)
 
 
 def prove(run: Run) -> None:

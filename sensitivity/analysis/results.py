@@ -1,0 +1,41 @@
+"""An analysis gives a DataFrame, with whatever is not a row as plain values in `attrs`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sensitivity.arrays import Floats
+from sensitivity.errors import warn
+from sensitivity.solution import Solution
+
+
+def result(
+    rows: pd.DataFrame,
+    solution: Solution,
+    notes: Iterable[str] = (),
+    warnings: Iterable[str] = (),
+    **extras: Any,
+) -> pd.DataFrame:
+    """`attrs["notes"]` is all that must go with the figures, the warnings included."""
+    warnings = list(warnings)
+    for warning in warnings:
+        warn(warning)
+    notes = [*solution.caveats, *warnings, *notes]
+    rows.attrs = {"objective": solution.objective, "status": solution.status}
+    rows.attrs |= {**extras, "notes": notes}
+    return rows
+
+
+def records(table: pd.DataFrame | None) -> list[dict[str, Any]]:
+    """A dictionary for each row, with the index if it has a name."""
+    if table is None:
+        return []
+    return list(table.reset_index(drop=not any(table.index.names)).to_dict("records"))
+
+
+def common(left: Floats, right: Floats, noise: Floats | float = 0.0) -> Floats:
+    """The value that both sides share; NaN at a kink, or where a side has none."""
+    size = np.maximum(np.abs(left), np.abs(right))
+    return np.where(np.abs(left - right) <= 1e-7 * size + noise, right, np.nan)
