@@ -94,7 +94,7 @@ class Triangular:
         below, width = ndtr(scores), self.high - self.low
         rising = self.low + np.sqrt(below * width * (self.mode - self.low))
         falling = self.high - np.sqrt((1 - below) * width * (self.high - self.mode))
-        return np.where(below * width < self.mode - self.low, rising, falling)
+        return np.asarray(np.where(below * width < self.mode - self.low, rising, falling))
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ class Empirical:
 
     def at(self, scores: Floats) -> Floats:
         count = len(self.values)
-        return self.values[np.searchsorted(np.arange(1, count) / count, ndtr(scores))]
+        return np.asarray(self.values[np.searchsorted(np.arange(1, count) / count, ndtr(scores))])
 
 
 @dataclass(frozen=True)

@@ -130,15 +130,14 @@ def _by_year(
     picked: dict[str | None, list[int]] = defaultdict(list)
     for place, position in enumerate(selection.positions):
         family = parameters.family_at(position)
-        if YEAR not in family.axes and any(len(label) != 1 for label in family.labels):
+        # A user's own model does not say which index is time, so it must have only one.
+        is_series = not family.axes and all(len(label) == 1 for label in family.labels)
+        if not (YEAR in family.axes or is_series):
             raise InputError(
                 f"The uncertainty of {selection.name}: {family.name} is not given by year, so it "
                 "cannot have a draw a year. Remove `yearly`."
             )
-        # A user's own model does not say which index is time; a lone one must be.
-        axis = family.axes.index(YEAR) if YEAR in family.axes else 0
-        if family.axes and family.axes[axis] != YEAR:
-            warn(f"{family.name} has a draw for each {family.axes[axis]}, as it has no years.")
+        axis = 0 if is_series else family.axes.index(YEAR)
         picked[family.labels[position - parameters.positions[family.name][0]][axis]].append(place)
     return picked
 
