@@ -1,0 +1,120 @@
+"""Why a re-solve differs from an index. Each cause is observed, never assumed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sensitivity.analysis.ends import noise
+from sensitivity.analysis.line_search import Line, Probe
+from sensitivity.arrays import Floats
+from sensitivity.outcomes import Outcomes, Status
+
+CURVATURE, KINK, PLAN = "curvature", "kink within the step", "change of plan"
+INFEASIBLE, GAP, SAMPLING = "infeasibility", "solver's gap", "sampling error"
+UNEXPLAINED = "no known cause"
+
+_AGREES = 1e-4  # a finite difference this close to the index is no mismatch
+_AGREES_SAMPLED = 1e-3
+_SHRINK = np.array([1, 1e-1, 1e-2, 1e-3, 1e-4])
+
+Causes = dict[str, str]  # each with any detail
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """An input's two slopes, and the number of steps over which they are checked."""
+
+    line: Line
+    left: float
+    right: float
+    size: float
+    per_unit: bool
+
+    def doubt(self) -> str:
+        """What is wrong, unless differences with the plan held approach each side's slope."""
+        for side, line, slope in (
+            ("left", self._back, -self.left),
+            ("right", self.line, self.right),
+        ):
+            if np.isnan(slope) or not line.direction.any() or line.room <= 0:
+                continue
+            steps = min(self.size, line.room) * _SHRINK
+            if self._approach(line, steps, slope):
+                continue
+            end = line.solution.smooth_end(line.direction, steps[0])
+            if not (end and end.step > 0 and self._approach(line, end.step / 2 * _SHRINK, slope)):
+                return f"differences over smaller steps do not approach the slope on the {side}"
+        return ""
+
+    def of_difference(self, stepped: Probe) -> Causes:
+        solution, expected = self.line.solution, self.right * self.size
+        found = self._at_base()
+        if stepped.status is not Status.OPTIMAL:
+            cause = GAP if stepped.status is Status.TIME_LIMIT else INFEASIBLE
+            return found | {cause: f"at the step: {stepped.message or stepped.status}"}
+        if self._agree(stepped.objective - solution.objective, expected):
+            return found
+        held = self.line.held(np.array([self.size]))[0]
+        if not self._agree(stepped.objective - solution.objective, held - solution.objective):
+            assert stepped.plan is not None
+            change = solution.vocabulary.change(solution.plan, solution.named(stepped.plan))
+            within_gap = abs(stepped.objective - held) <= solution.gap * abs(solution.objective)
+            found[GAP if within_gap else PLAN] = change
+        if not np.isnan(held + expected) and not self._agree(held - solution.objective, expected):
+            found = self._bends(0, self.size) | found
+        return found or self._bends(0, self.size)
+
+    def of_samples(self, steps: Floats, sampled: Outcomes) -> Causes:
+        """Against the spread that the input really had, which leaves out sampling error."""
+        found: Causes = {}
+        if (sampled.status == Status.TIME_LIMIT).any():
+            found[GAP] = ""
+        solved = ~np.isnan(sampled.objective)
+        if not solved.all():
+            found[INFEASIBLE] = ""
+        if solved.sum() < 2:
+            return found
+        spread, drawn = sampled.objective[solved].std(ddof=1), steps[solved].std(ddof=1)
+        slope = abs(self.right) if not self._at_base() else np.nan
+        if self._agree(spread, slope * self.size, _AGREES_SAMPLED):
+            return found
+        if not self._agree(spread, slope * drawn, _AGREES_SAMPLED):
+            if (sampled.plan > 0).any():
+                found[PLAN] = f"{(sampled.plan > 0).mean():.1%} of samples have another plan"
+            else:
+                found |= self._at_base() or self._bends(steps[solved].min(), steps[solved].max())
+        if solved.all() and not self._agree(drawn, self.size, _AGREES_SAMPLED):
+            found[SAMPLING] = ""
+        return found
+
+    @property
+    def _back(self) -> Line:
+        return replace(self.line, direction=-self.line.direction)
+
+    def _agree(self, a: float, b: float, tolerance: float = _AGREES) -> bool:
+        return bool(abs(a - b) <= tolerance * max(abs(a), abs(b)) + noise(self.line.solution))
+
+    def _at_base(self) -> Causes:
+        if np.isnan(self.left + self.right):
+            sides = [n for n, s in (("left", self.left), ("right", self.right)) if np.isnan(s)]
+            return {INFEASIBLE: f"there is no slope on the {' or the '.join(sides)}"}
+        if not np.isclose(self.left, self.right, rtol=1e-7, atol=0):
+            return {KINK: "the base point is itself a kink"}
+        return {}
+
+    def _bends(self, low: float, high: float) -> Causes:
+        for sign, line, limit in ((1, self.line, high), (-1, self._back, -low)):
+            if limit > 0 and (end := line.solution.smooth_end(line.direction, limit)):
+                return {KINK: f"at {sign * end.step:+.3g}{'%' * (not self.per_unit)} {end.event}"}
+        return {CURVATURE: ""}
+
+    def _approach(self, line: Line, steps: Floats, slope: float) -> bool:
+        """Richardson's extrapolation from a step and its half, at steps that roundoff allows."""
+        base = line.solution.objective
+        whole, half = np.split(line.held(np.concatenate([steps, steps / 2])) - base, 2)
+        estimates = (4 * half - whole) / steps
+        roundoff = (2e-13 * abs(base) + 1e-14) / steps
+        size = np.nanmax([abs(slope), abs(whole[0]) / steps[0]])
+        telling = (roundoff <= 0.01 * size) | (steps == steps[0])
+        allowed = _AGREES * max(abs(slope), 1e-3 * size) + roundoff
+        return bool((telling & (np.abs(estimates - slope) <= allowed)).any())

@@ -1,0 +1,81 @@
+"""Where, along one side of an input, the plan changes, the index fails, or the target is met."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sensitivity.analysis.line_search import Line, Probe
+from sensitivity.arrays import Bools, Floats
+from sensitivity.outcomes import Status
+from sensitivity.solution import End, Solution
+
+ACCURACY = 0.05
+TIED = "the plan is tied"
+
+
+def noise(solution: Solution) -> float:
+    """The size below which a difference between two objective values is roundoff."""
+    return 1e-11 * abs(solution.objective) + 1e-12
+
+
+def of_plan(line: Line, probes: list[Probe], smooth: End | None) -> End | None:
+    solution = line.solution
+    sign = 1 if solution.maximize else -1
+
+    def stays_best(steps: Floats, best: Floats, held: Callable[[], Floats]) -> Bools:
+        return np.asarray(sign * (best - held()) <= noise(solution) + 1e-11 * np.abs(best))
+
+    if not solution.settings or (found := line.first_failure(stays_best, probes)) is None:
+        return None
+    low, high = found
+    if high.plan is None:
+        return End(low.step, _no_optimum(high), proven=not low.step and smooth is not None)
+    change = solution.vocabulary.change(solution.plan, solution.named(high.plan))
+    if np.isnan(line.held(np.array([high.step]))[0]):
+        at_once = smooth is not None and not smooth.step and high.step < 1e-6 * probes[-1].step
+        return End(0.0 if at_once else low.step, f"the plan is infeasible, and {change}", at_once)
+    lead = sign * (line.held(np.zeros(1), high.plan)[0] - solution.objective)
+    if lead > noise(solution):
+        return End(0.0, f"a plan within the solver's gap is better: {change}", proven=True)
+    if lead >= -noise(solution) and low.step < probes[0].step:
+        return End(0.0, f"{TIED}: {change}", proven=True)
+    # The optimum is convex or concave in a cost, so a plan whose value is a straight line, and
+    # that is best at both ends of it, is best in between.
+    straight = smooth is None or smooth.step >= low.step
+    solved = {low.status, high.status} == {Status.OPTIMAL} and solution.gap <= 1e-6
+    return End(low.step, change, straight and solved and solution.moves_costs_only(line.direction))
+
+
+def of_accuracy(line: Line, probes: list[Probe], slope: float) -> End | None:
+    solution = line.solution
+    if np.isnan(slope):
+        return End(0.0, "there is no slope on this side", proven=True)
+
+    def is_close(steps: Floats, best: Floats, _: object) -> Bools:
+        change = best - solution.objective
+        return np.asarray(
+            np.abs(slope * steps - change) <= ACCURACY * np.abs(change) + noise(solution)
+        )
+
+    if (found := line.first_failure(is_close, probes)) is None:
+        return None
+    low, high = found
+    event = f"the estimate is more than {ACCURACY:.0%} off"
+    return End(low.step, _no_optimum(high) if np.isnan(high.objective) else event, proven=False)
+
+
+def break_even(line: Line, steps: Floats, target: float) -> float | None:
+    """The first step at which the objective reaches the target, if it has a value up to there."""
+    sign = np.sign(line.solution.objective - target)
+
+    def falls_short(steps: Floats, best: Floats, _: object) -> Bools:
+        return np.asarray(sign * (best - target) > noise(line.solution))
+
+    found = line.first_failure(falls_short, line.probe(steps))
+    return None if found is None or np.isnan(found[1].objective) else found[1].step
+
+
+def _no_optimum(probe: Probe) -> str:
+    if probe.status in (Status.INFEASIBLE, Status.UNBOUNDED) and not probe.message:
+        return f"the model becomes {probe.status}"
+    return f"there is no value ({probe.message or probe.status})"

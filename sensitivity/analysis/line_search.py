@@ -1,0 +1,118 @@
+"""The optimum along one input, and the first step at which something stops being true of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sensitivity.arrays import Bools, Floats
+from sensitivity.batch import along
+from sensitivity.outcomes import Outcomes, Resolving, Status
+from sensitivity.solution import Solution
+
+# From the steps, the best value at each, and a way to get the base plan's values there.
+Test = Callable[[Floats, Floats, Callable[[], Floats]], Bools]
+
+_SCAN, _ROUNDS = 48, 4  # each round narrows a bracket 48-fold
+_MOST_TRIES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """The optimum at one step."""
+
+    step: float
+    objective: float  # NaN if there is none
+    plan: Floats | None
+    status: Status = Status.OPTIMAL
+    message: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """The model at `base + step * direction`."""
+
+    solution: Solution
+    direction: Floats
+    resolving: Resolving
+
+    @property
+    def base(self) -> Probe:
+        return Probe(0.0, self.solution.objective, np.array(list(self.solution.plan.values())))
+
+    @property
+    def room(self) -> float:
+        """How many steps forward the input stays within its domain."""
+        parameters, room = self.solution.parameters, np.inf
+        for family in parameters.families:
+            rates = self.direction[parameters.positions[family.name]]
+            limits = np.where(rates > 0, family.domain.high, family.domain.low)[rates != 0]
+            steps = (limits - family.values[rates != 0]) / rates[rates != 0]
+            room = min(room, steps.min(initial=np.inf))
+        return float(room * (1 - 1e-12))
+
+    def evaluate(self, steps: Floats) -> Outcomes:
+        return self.solution.evaluate(along(self.direction, steps), self.resolving)
+
+    def probe(self, steps: Floats) -> list[Probe]:
+        found = self.evaluate(steps)
+        return [
+            Probe(
+                float(step),
+                float(found.objective[at]),
+                found.plans[found.plan[at]] if found.plan[at] >= 0 else None,
+                Status(found.status[at]),
+                found.messages.get(at, ""),
+            )
+            for at, step in enumerate(steps)
+        ]
+
+    def held(self, steps: Floats, plan: Floats | None = None) -> Floats:
+        """The value of a plan, by default the base one; NaN where it has none."""
+        plan = self.base.plan if plan is None else plan
+        assert plan is not None
+        return self.solution.hold(plan, along(self.direction, steps), self.resolving).objective
+
+    def first_failure(self, test: Test, probes: list[Probe]) -> tuple[Probe, Probe] | None:
+        """The optima just before and just after `test` first fails, from probes in order.
+
+        The plans at a bracket's ends are cheap to follow, so they say where to look. Full solves
+        on both sides then confirm it, or else bring better plans and a narrower bracket.
+        """
+        if (bracket := self._bracket(test, self.base, probes)) is None:
+            return None
+        low, high = bracket
+        precision = 2 * (high.step - low.step) / _SCAN**_ROUNDS
+        for _ in range(_MOST_TRIES):
+            if high.step - low.step <= precision:
+                break
+            steps = np.unique([*self._scan(test, low, high), (low.step + high.step) / 2])
+            inside = self.probe(steps[(steps > low.step) & (steps < high.step)])
+            low, high = self._bracket(test, low, inside) or ([low, *inside][-1], high)
+        return low, high
+
+    def _bracket(self, test: Test, start: Probe, probes: list[Probe]) -> tuple[Probe, Probe] | None:
+        steps = np.array([probe.step for probe in probes])
+        values = np.array([probe.objective for probe in probes])
+        passed = test(steps, values, lambda: self.held(steps))
+        if passed.all():
+            return None
+        first = int(passed.argmin())
+        return [start, *probes][first], probes[first]
+
+    def _scan(self, test: Test, low: Probe, high: Probe) -> tuple[float, float]:
+        plans = {each.plan.tobytes(): each.plan for each in (low, high) if each.plan is not None}
+        better = np.fmax if self.solution.maximize else np.fmin
+        start, end = low.step, high.step
+        for _ in range(_ROUNDS):
+            steps = np.linspace(start, end, _SCAN + 1)
+            inner = steps[1:-1]
+            values = {key: self.held(inner, plan) for key, plan in plans.items()}
+            passed = test(inner, better.reduce(list(values.values())), self._known(inner, values))
+            first = int(np.append(passed, False).argmin())
+            start, end = steps[first], steps[first + 1]
+        return float(start), float(end)
+
+    def _known(self, steps: Floats, values: dict[bytes, Floats]) -> Callable[[], Floats]:
+        key = np.asarray(self.base.plan).tobytes()
+        return lambda: values[key] if key in values else self.held(steps)

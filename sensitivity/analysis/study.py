@@ -1,0 +1,164 @@
+"""One re-solve for each row of a scenario table, or each point of a sweep."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sensitivity.analysis.plans import MOST_PLANS, compare_plans
+from sensitivity.analysis.resampling import history_spread
+from sensitivity.analysis.results import records, result
+from sensitivity.analysis.selecting import selector_text
+from sensitivity.errors import InputError, listing
+from sensitivity.inputs.scenarios import Scenarios, read_scenarios, sweep_scenarios
+from sensitivity.outcomes import How, Outcomes, Resolving, Status
+from sensitivity.reporting import files
+from sensitivity.resolve.journal import digest, open_journal
+from sensitivity.solution import Solution
+
+Sweeps = Mapping[Any, str | Sequence[float]]
+
+
+def study(
+    solution: Solution,
+    scenarios: pd.DataFrame | str | Path | None = None,
+    *,
+    sweep: Sweeps | None = None,
+    outputs: Any = (),
+    out: str | Path | None = None,
+    plan: str = "optimize",
+    method: str = "exact",
+    samples: int = 2000,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """A row for each scenario, in order: `status`, `objective`, `plan`, `how` and the inputs.
+
+    In `scenarios`, a column `fit` sets values and `scale:fit` holds factors. `sweep` takes the
+    same keys, each with a list or with "FROM:TO:COUNT", and runs every combination. `outputs`
+    names variables, constraints (for their duals) or metrics to bring back.
+
+    With `out`, the rows are written there and a journal is kept beside them, so the same call
+    continues an interrupted study. `samples` is the size of the bootstrap at each point of a case
+    with a history. `attrs["plans"]` compares the plans that were met.
+    """
+    resolving = Resolving(plan, method, jobs, scheduler, seed)
+    points = _scenarios(solution, scenarios, sweep)
+    names = _output_names(solution, outputs)
+    protected = list(solution.case.sources)
+    if isinstance(scenarios, str | Path):
+        protected.append(Path(scenarios).expanduser())
+    with ExitStack() as stack:
+        journal = None
+        if out is not None:
+            out = Path(out).expanduser()
+            out = out / "study.csv" if out.is_dir() or not out.suffix else out
+            beside = out.with_name(f"{out.name}.journal")
+            for path in (out, beside):
+                files.check_writable(path, protected)
+            solution.evaluate(points.batch[:0], resolving, names)  # a slip must start no journal
+            fingerprint = _fingerprint(solution, points, resolving, names)
+            journal = stack.enter_context(open_journal(beside, fingerprint))
+        outcomes = solution.evaluate(points.batch, resolving, names, journal)
+        rows = _rows(solution, points, outcomes)
+        for name, column in history_spread(
+            solution, points.batch, samples=samples, seed=seed
+        ).items():
+            rows[name] = column.to_numpy()
+        if out is not None and out.suffix.lower() == ".xlsx":
+            files.write_workbook({"study": rows}, out, protected)
+        elif out is not None:
+            files.write_csv(rows, out, protected)
+    return result(
+        rows,
+        solution,
+        _notes(solution, outcomes, names),
+        inputs=list(points.columns),
+        failures=outcomes.failures(),
+        audit=outcomes.audit and asdict(outcomes.audit),
+        plans=records(compare_plans(solution, points.batch, outcomes, resolving)),
+    )
+
+
+def _scenarios(solution: Solution, table: Any, sweep: Sweeps | None) -> Scenarios:
+    if (table is None) == (not sweep):
+        raise InputError("A study takes a scenario table or a sweep. Give one of the two.")
+    if sweep:
+        sweeps = {selector_text(key): values for key, values in sweep.items()}
+        return sweep_scenarios(sweeps, solution.parameters)
+    if not isinstance(table, pd.DataFrame | str | Path):
+        raise InputError(f"Scenarios are a DataFrame or a path, not a {type(table).__name__}.")
+    return read_scenarios(table, solution.parameters)
+
+
+def _output_names(solution: Solution, outputs: Any) -> list[str]:
+    """The name of an indexed variable or constraint stands for all of its entries."""
+    single = isinstance(outputs, str) or hasattr(outputs, "parent_component")
+    known = [*solution.variables.index, *solution.duals.index]
+    names = []
+    for text in map(selector_text, [outputs] if single else outputs):
+        names += [name for name in known if name.startswith(f"{text}[")] or [text]
+    return list(dict.fromkeys(names))
+
+
+def _fingerprint(
+    solution: Solution, points: Scenarios, resolving: Resolving, outputs: Sequence[str]
+) -> dict[str, str]:
+    """Of what decides the rows. Workers and schedulers do not."""
+    moves = [
+        part
+        for move in points.batch.moves
+        for part in (move.kind, move.positions, np.broadcast_to(move.weights, move.positions.shape))
+    ]
+    seed = resolving.seed if resolving.method == "screened" else None
+    return {
+        "model": digest(*solution.identity()),
+        "scenarios": digest(points.names, points.batch.amounts, *moves),
+        "options": digest(resolving.plan, resolving.method, seed, outputs, solution.settings),
+    }
+
+
+def _rows(solution: Solution, points: Scenarios, outcomes: Outcomes) -> pd.DataFrame:
+    def named(codes: Any, names: Sequence[str]) -> Any:
+        return np.array(names, dtype=object)[codes]
+
+    plans = [solution.named(plan) for plan in outcomes.plans]
+    descriptions = [solution.vocabulary.plan(plan) if plan else "" for plan in plans]
+    messages = np.full(len(points.names), "", dtype=object)
+    messages[list(outcomes.messages)] = list(outcomes.messages.values())
+    columns = {
+        "status": named(outcomes.status, [str(status) for status in Status]),
+        "objective": outcomes.objective,
+        "plan": named(outcomes.plan, [*descriptions, ""]),
+        "plan_number": pd.arrays.IntegerArray(outcomes.plan, outcomes.plan < 0),
+        "how": named(outcomes.how, [str(how) for how in How]),
+        "message": messages,
+    }
+    inputs = dict(zip(points.columns, points.batch.amounts.T, strict=True))
+    for prefix, more in (("output:", outcomes.outputs), ("set:", inputs)):
+        taken = {"scenario", *columns}
+        columns |= {prefix * (name in taken) + name: values for name, values in more.items()}
+    return pd.DataFrame(columns, pd.Index(points.names, name="scenario"))
+
+
+def _notes(solution: Solution, outcomes: Outcomes, outputs: Sequence[str]) -> list[str]:
+    notes = []
+    if failures := outcomes.failures():
+        counts = listing([f"{count:,} {status}" for status, count in failures.items()])
+        notes.append(f"Of {len(outcomes.status):,} rows, some have no optimum: {counts}.")
+    if outcomes.audit is not None:
+        notes.append(str(outcomes.audit))
+    if (met := len({0, *np.unique(outcomes.plan).tolist()} - {-1})) > MOST_PLANS:
+        notes.append(f"Of {met:,} plans, the {MOST_PLANS} that matter most are compared.")
+    doubtful = set(solution.not_unique) if outputs else set()
+    if flagged := [name for name in outputs if name.removeprefix("dual:") in doubtful]:
+        notes.append(
+            f"These are not unique in the base case, so a row may show one of several optimal "
+            f"values: {listing(flagged)}."
+        )
+    return notes
