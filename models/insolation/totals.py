@@ -106,10 +106,10 @@ def _energy(records: Records, hours: Floats) -> Floats:
             f"{records.place(row)}: {values[row]:g} {unit.name} is more than the sun gives in "
             f"{hours[row]:g} hours, like many others. Correct the unit in the header."
         )
-    for row in np.flatnonzero((too_large | negative) & ~missing):
+    for row in np.flatnonzero((too_large | negative) & ~missing).tolist():
         cause = "negative" if negative[row] else "more than the sun gives"
         remedy = "Correct it, or empty the cell if it is missing."
-        problems.add(records.place(int(row)), f"{values[row]:g} {unit.name} is {cause}. {remedy}")
+        problems.add(records.place(row), f"{values[row]:g} {unit.name} is {cause}. {remedy}")
     problems.check()
     return np.where(missing, np.nan, energy)
 

@@ -34,8 +34,8 @@ def read_inputs(case_file: CaseFile) -> PlanInputs:
         case_file.check()
     axes = _axes(years, zones, lines)
 
-    rates = dict(case.growth)
-    given = _gather(case_file, dict(case.inputs), listed, axes)
+    rates = vars(case.growth)
+    given = _gather(case_file, vars(case.inputs), listed, axes)
     families = {
         name: _family(case_file, name, g, rates.get(name), axes) for name, g in given.items()
     }
@@ -72,7 +72,7 @@ def _check_horizon(case_file: CaseFile, horizon: Horizon) -> None:
 def _must_run(case_file: CaseFile, case: PlanCase) -> bool:
     places = {
         "must_run": case.must_run,
-        "inputs.must_run": dict(case.inputs)["must_run"],
+        "inputs.must_run": vars(case.inputs)["must_run"],
         "horizon.must_run": case.horizon.must_run,
         "options.must_run": case.options.must_run,
     }
@@ -138,7 +138,7 @@ def _gather(
         for table in case_file.tables.values():
             if table not in listed.values():
                 tables.warn_of_unused(table)
-    return {name: values for name in INPUTS if (values := given.get(name))}
+    return {name: found for name in INPUTS if (found := given.get(name))}
 
 
 def _written(

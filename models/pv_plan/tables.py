@@ -1,7 +1,7 @@
 """A PV plan's tables: zones, lines, years, and an input's values by year and zone or line."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -240,7 +240,7 @@ def _heading(axis: Axis, header: str) -> int | None:
     return axis.position(split_unit(header)[0]) if position is None else position
 
 
-def _named(axes: Sequence[Axis], at: Sequence[int]) -> str:
+def _named(axes: Sequence[Axis], at: Iterable[int]) -> str:
     return " with ".join(f"{axis.name} {axis.labels[i]}" for axis, i in zip(axes, at, strict=True))
 
 

@@ -103,8 +103,10 @@ def _stamp(cell: Cell) -> _Stamp:
     since_midnight, offset = _read_clock(clock) if clock else (timedelta(), timedelta())
     if since_midnight > timedelta(hours=24):
         return _Stamp()
-    days = _days(text[: clock.start()] if clock else text)
-    return _Stamp(*(day and day + since_midnight for day in days), offset=offset)
+    by_day, by_month = _days(text[: clock.start()] if clock else text)
+    return _Stamp(
+        by_day and by_day + since_midnight, by_month and by_month + since_midnight, offset
+    )
 
 
 def _to_minute(time: datetime) -> datetime:

@@ -48,7 +48,8 @@ def read_scenarios(source: Path | str | pd.DataFrame, parameters: Parameters) ->
     named = table.find(_NAME, "scenario_name")
     written = [""] * len(table) if named is None else table.labels(named, optional=True)
     names = tuple(name or str(row) for row, name in enumerate(written, start=1))
-    moves, amounts = {}, {}
+    moves: dict[str, Move] = {}
+    amounts = {}
     for column in table.columns:
         header = table.headers[column]
         if column == named or (is_note(header) and header not in parameters.positions):

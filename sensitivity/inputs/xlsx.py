@@ -81,7 +81,7 @@ def _read(data: bytes, source: str) -> dict[str, list[Row]]:
 
 def _rows(sheet: Any) -> Iterator[Any]:
     sheet.reset_dimensions()  # the size that a sheet declares can be too small, or vast
-    return iter(sheet.iter_rows())
+    yield from sheet.iter_rows()
 
 
 def _cell(saved: Any, typed: Any) -> Cell:
