@@ -40,6 +40,8 @@ class Resolving:
     jobs: int | None = None  # None is every core
     scheduler: str | None = None
     seed: int = 0
+    # If given, a search may stop once it knows on which side of this value the optimum lies.
+    threshold: float | None = None
 
     def __post_init__(self) -> None:
         if self.plan not in ("optimize", "hold"):

@@ -70,7 +70,7 @@ class Parameters:
         return [entry_name(f.name, label) for f in self.families for label in f.labels]
 
     def family_at(self, position: int) -> Family:
-        return self.families[self._owner[position]]
+        return self.families[int(self._owner[position])]
 
     def with_values(self, values: Floats) -> "Parameters":
         families = (replace(f, values=values[self.positions[f.name]]) for f in self.families)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -100,7 +101,7 @@ class ProgramSolution(Solution):
         # The price of holding an integer, or a fixed variable, is no constraint's.
         priced[:count] &= (point.arrays.lower < point.arrays.upper)[:count]
         at = np.roll(np.arange(len(priced)), -count)
-        at = at[priced[at]]
+        at = at[priced[at]].tolist()
         names = [program.constraint_name(k, bool(point.multipliers[k] < 0)) for k in at]
         owners = (*program.columns, *program.rows)
         columns = {
@@ -163,7 +164,7 @@ class ProgramSolution(Solution):
         if not isinstance(point, Point):
             return End(0.0, "the model cannot be solved", proven=False)
         kink = first_kink(ray, point, start, limit)
-        return kink and End(kink.step, self._event(kink), kink.proven)
+        return None if kink is None else End(kink.step, self._event(kink), kink.proven)
 
     def evaluate(
         self,
@@ -191,6 +192,8 @@ class ProgramSolution(Solution):
         self, batch: Batch, resolving: Resolving, outputs: Sequence[str], journal: Journal | None
     ) -> Run:
         wanted = readout(self.program, outputs)
+        if resolving.threshold is not None:  # the workers minimize
+            resolving = replace(resolving, threshold=self.program.sign * resolving.threshold)
         return Run(self._workers, batch, resolving, wanted, journal, self._seconds / 2)
 
     @cached_property
@@ -199,8 +202,9 @@ class ProgramSolution(Solution):
 
     @cached_property
     def _ledger(self) -> Ledger | None:
-        accounts = self.program.accounts
-        return accounts and accounts.at(self.parameters.values, self.variables.to_numpy())
+        if (accounts := self.program.accounts) is None:
+            return None
+        return accounts.at(self.parameters.values, self.variables.to_numpy())
 
     def _duals(self, multipliers: Floats) -> Floats:
         return self.program.sign * multipliers[len(self.program.columns) :] + 0.0

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sensitivity.analysis.selecting import selector_text
-from sensitivity.batch import Batch
+from sensitivity.batch import Batch, Move
 from sensitivity.case import Case
 from sensitivity.errors import InputError
 from sensitivity.inputs.selectors import select
@@ -73,14 +73,19 @@ def _as_case(given: Any) -> Case:
     return Case(name, name, compile_model(given))
 
 
+def _is_finite(amount: object) -> bool:
+    return isinstance(amount, numbers.Real) and math.isfinite(amount)
+
+
 def _changed(
     parameters: Parameters, values: Mapping[Any, float], factors: Mapping[Any, float]
 ) -> Parameters:
-    moves, amounts = [], []
+    moves: list[Move] = []
+    amounts: list[float] = []
     for option, changes in (("--set", values), ("--scale", factors)):
         for selector, amount in changes.items():
             selection = select(parameters, selector_text(selector))
-            if not isinstance(amount, numbers.Real) or not math.isfinite(amount):
+            if not _is_finite(amount):
                 raise InputError(f"{option} {selection.name}={amount}: give a finite number.")
             moves.append(selection.setting() if option == "--set" else selection.scaling())
             amounts.append(amount)

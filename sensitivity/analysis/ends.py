@@ -1,6 +1,7 @@
 """Where, along one side of an input, the plan changes, the index fails, or the target is met."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -71,6 +72,7 @@ def break_even(line: Line, steps: Floats, target: float) -> float | None:
     def falls_short(steps: Floats, best: Floats, _: object) -> Bools:
         return np.asarray(sign * (best - target) > noise(line.solution))
 
+    line = replace(line, resolving=replace(line.resolving, threshold=target))
     found = line.first_failure(falls_short, line.probe(steps))
     return None if found is None or np.isnan(found[1].objective) else found[1].step
 

@@ -19,9 +19,10 @@ _NEAR_ZERO = 0.05  # of the sum of the effects' sizes
 def shares(selections: Sequence[Selection], effects: Floats) -> tuple[Floats, list[str], list[str]]:
     """Each effect as a share of their sum, then warnings and notes."""
     total, size = np.nansum(effects), np.nansum(np.abs(effects))
-    warnings, notes = [], []
+    warnings: list[str] = []
+    notes: list[str] = []
     if np.isnan(effects).any() and size:
-        lacking = [selections[at].name for at in np.flatnonzero(np.isnan(effects))]
+        lacking = [selections[at].name for at in np.flatnonzero(np.isnan(effects)).tolist()]
         notes.append(f"DIM leaves out the inputs that have no index: {listing(lacking)}.")
     positions = np.concatenate([each.positions for each in selections])
     if len(np.unique(positions)) < len(positions):

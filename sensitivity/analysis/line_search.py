@@ -13,7 +13,8 @@ from sensitivity.solution import Solution
 # From the steps, the best value at each, and a way to get the base plan's values there.
 Test = Callable[[Floats, Floats, Callable[[], Floats]], Bools]
 
-_SCAN, _ROUNDS = 48, 4  # each round narrows a bracket 48-fold
+# Points in each round of a scan. Few at first, while each may need an active set of its own.
+_ROUNDS = (10, 50, 100, 100)
 _MOST_TRIES = 40
 
 
@@ -82,7 +83,7 @@ class Line:
         if (bracket := self._bracket(test, self.base, probes)) is None:
             return None
         low, high = bracket
-        precision = 2 * (high.step - low.step) / _SCAN**_ROUNDS
+        precision = 2 * (high.step - low.step) / np.prod(_ROUNDS)
         for _ in range(_MOST_TRIES):
             if high.step - low.step <= precision:
                 break
@@ -104,8 +105,8 @@ class Line:
         plans = {each.plan.tobytes(): each.plan for each in (low, high) if each.plan is not None}
         better = np.fmax if self.solution.maximize else np.fmin
         start, end = low.step, high.step
-        for _ in range(_ROUNDS):
-            steps = np.linspace(start, end, _SCAN + 1)
+        for count in _ROUNDS:
+            steps = np.linspace(start, end, count + 1)
             inner = steps[1:-1]
             values = {key: self.held(inner, plan) for key, plan in plans.items()}
             passed = test(inner, better.reduce(list(values.values())), self._known(inner, values))

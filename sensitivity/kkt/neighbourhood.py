@@ -66,7 +66,9 @@ class Neighbourhood:
     def varying_along(self, direction: Floats, found: Side) -> Varying:
         """What is not unique at the base point, or just off it on this side."""
         ray, base = Ray(self.held, direction), self.point
-        for step in STEPS[:2] if found.point is not None else ():
+        if found.point is None:
+            return self.varying
+        for step in STEPS[:2]:
             nearby = ray.follow(found.point, step * ray.scale)
             if nearby is None or not nearby.optimal:
                 continue

@@ -98,15 +98,17 @@ def side(ray: Ray, base: Point, rates: Floats) -> Side:
     rates = ray.held.without_plan_bounds(rates)
     change = layout.unpack(rates)
 
-    def from_active_set(point: Point | None) -> Side | None:
-        if point is None or not _stays_optimal(point, change, moving := point.rates(change)):
+    def from_active_set(point: Point) -> Side | None:
+        if not _stays_optimal(point, change, moving := point.rates(change)):
+            return None
+        if not (ray.is_linear or _holds_nearby(ray, point)):
             return None
         slope = envelope_slope(layout, point, rates)
         return Side(
             slope, point, _stacked(point, layout.column_count), _stacked(moving, len(point.x))
         )
 
-    if (found := from_active_set(base)) and (ray.is_linear or _holds_nearby(ray, base)):
+    if found := from_active_set(base):
         return found
     stepped: dict[float, Point | Status] = {}
     for step in (ray.scale * relative for relative in STEPS):
@@ -114,8 +116,7 @@ def side(ray: Ray, base: Point, rates: Floats) -> Side:
         if isinstance(nearby, Point):
             back = point_at(base.arrays, nearby.sides, nearby.x)
             if back and back.optimal and (found := from_active_set(back)):
-                if ray.is_linear or _holds_nearby(ray, back):
-                    return found
+                return found
     return _from_faces(ray, base, change, stepped)
 
 

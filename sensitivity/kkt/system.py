@@ -199,7 +199,7 @@ def _by_coefficient(layout: Layout, point: Point, active: Ints, sign: float) -> 
     row_of[active] = 1 + count + np.arange(len(active))
     follows = np.ones(layout.constraint_count)
     follows[layout.integers] = 0  # the plan stays put if its bounds move
-    groups = [
+    groups: list[tuple[Any, ...]] = [
         (0, part["offset"], sign),
         (0, part["cost"], sign * x),
         (0, part["hessian"], sign * x[hessian.rows] * x[hessian.columns] / 2),

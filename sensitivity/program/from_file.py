@@ -46,7 +46,8 @@ def _program(model: FileModel, rhs_above: set[str]) -> Program:
     rhs = np.where(above, upper[count:], lower[count:])
     columns: list[Label] = [(name,) for name in model.columns]
     pairs = zip(matrix.rows, matrix.columns, strict=True)
-    families, links = [], []
+    families: list[Family] = []
+    links = []
 
     def add(
         name: str, labels: list[Label], values: Floats, targets: list[Ints], weight: float = 1

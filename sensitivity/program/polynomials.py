@@ -123,7 +123,7 @@ class Reader:
         if isinstance(node, relational_expr.InequalityExpression):
             return less(sides[0], sides[1], node.strict)
         if isinstance(node, relational_expr.RangedExpression):
-            low, high = less(sides[0], sides[1], node.strict[0]), less(*sides[1:], node.strict[1])
+            low, high = (less(sides[at], sides[at + 1], node.strict[at]) for at in (0, 1))
             return self._recorder.multiply(low, high)
         unequal = tape.total([less(sides[0], sides[1], True), less(sides[1], sides[0], True)])
         equality = isinstance(node, relational_expr.EqualityExpression)

@@ -70,7 +70,7 @@ class Program:
             if position in part[name]:
                 return self.constraint_name(position - part[name][0], name == "upper")
         if position in part["matrix"]:
-            return self.rows[self.layout.matrix.rows[position - part["matrix"][0]]]
+            return self.rows[int(self.layout.matrix.rows[position - part["matrix"][0]])]
         return self.objective_name
 
 

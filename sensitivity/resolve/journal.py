@@ -163,4 +163,6 @@ def _line(record: Mapping[str, Any]) -> bytes:
 
 
 def _with_nulls(values: Floats) -> Any:
-    return np.where(np.isfinite(values), values.astype(object), None).tolist()
+    plain = values.astype(object)
+    plain[~np.isfinite(values)] = None
+    return plain.tolist()

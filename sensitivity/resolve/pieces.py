@@ -56,6 +56,7 @@ def first_kink(ray: Ray, point: Point, start: float, limit: float) -> Kink | Non
             continued = ray.follow(point, step)
             if after.optimal or (continued is not None and continued.optimal):
                 break
+        assert isinstance(after, Point)
         if continued is not None and continued.optimal:
             after = continued  # only the iteration on the old factors gave out
         elif not _same_formula(ray, point, after, step, limit):

@@ -143,7 +143,7 @@ def reusable(held: Held, moving: Ints, reference: Floats, answer: Answer) -> Reu
     arrays = held.arrays(reference)
     if answer.ray is None:
         point = point_at(arrays, answer.sides, answer.x)
-        return point and Reuse(held, moving, reference, point)
+        return None if point is None else Reuse(held, moving, reference, point)
     # The ray is the row of the basis that the dual simplex method could not make feasible.
     weights = np.concatenate([-(arrays.matrix.T @ answer.ray), answer.ray])
     sizes = np.abs(weights) * np.sqrt(arrays.normals.power(2).sum(axis=1) + 1e-300)

@@ -85,8 +85,8 @@ class Run:
 
         def task(some: Ints) -> Task:
             plans = np.array([self.pool[number] for number in incumbents[some]])
-            given = {"points": some, "batch": self.batch[some], "readout": self.readout}
-            return partial(tasks.optimize, **given, incumbents=plans)
+            threshold = self.resolving.threshold
+            return partial(tasks.optimize, some, self.batch[some], self.readout, plans, threshold)
 
         found: dict[int, Floats] = {}
         with progress("Solving", len(points)) as advance:
@@ -106,8 +106,7 @@ class Run:
         solves = int(np.clip(_SOLVER_ENTRIES / entries, 4, 64))
 
         def task(some: Ints) -> Task:
-            given = {"points": some, "batch": self.batch[some], "readout": self.readout}
-            return partial(tasks.hold, **given, plan=plan, solves=solves)
+            return partial(tasks.hold, some, self.batch[some], self.readout, plan, solves)
 
         seconds = 3e-9 * entries
         with progress("Holding the plan", len(points)) as advance:

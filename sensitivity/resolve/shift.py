@@ -81,7 +81,9 @@ class Shift:
 
     def _iterate(self, shift: Floats, rhs: Floats, cross: Floats) -> Bools:
         settled = np.ones(shift.shape[1], dtype=bool)
-        for _ in range(_ITERATIONS if self._core_lu is not None else 0):
+        if self._core_lu is None:
+            return settled
+        for _ in range(_ITERATIONS):
             better = self._core_lu.solve(rhs + self._core_spread @ (cross * shift[self._factors]))
             sizes = np.abs(better)
             allowed = 1e-13 * sizes + 1e-15 * sizes.max(axis=0)

@@ -17,7 +17,7 @@ def is_provable(run: Run) -> bool:
     held, batch = run.job.held, run.batch
     if len(batch.moves) != 1 or np.isnan(batch.amounts).any() or len(run.open_points) < 4:
         return False
-    return held.moves_costs_only(batch.positions)
+    return run.resolving.threshold is None and held.moves_costs_only(batch.positions)
 
 
 def prove(run: Run) -> None:
@@ -92,4 +92,4 @@ def _extremes(run: Run) -> Ints:
     ends = np.unique(np.concatenate([amounts.argmin(axis=0), amounts.argmax(axis=0)]))
     scores = (amounts[ends] - amounts.mean(axis=0)) / amounts.std(axis=0)
     outlying = np.argsort(-np.ma.filled((scores**2).sum(axis=1), 0), kind="stable")
-    return points[np.sort(ends[outlying[:_EXTREMES]])]
+    return np.asarray(points[np.sort(ends[outlying[:_EXTREMES]])])

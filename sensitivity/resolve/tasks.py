@@ -52,18 +52,29 @@ class Rows:
         return cls(points, np.full(count, PENDING, np.int8), np.full(count, np.nan), outputs)
 
     def only(self, chosen: Bools) -> "Rows":
-        parts = self.points, self.status, self.objective, self.outputs
-        points, status, objective, outputs = (part[chosen] for part in parts)
+        points, status = self.points[chosen], self.status[chosen]
         kept = set(points.tolist()) if self.plans or self.messages else set()
         plans = {point: plan for point, plan in self.plans.items() if point in kept}
         messages = {point: text for point, text in self.messages.items() if point in kept}
-        return Rows(points, status, objective, outputs, plans, messages)
+        return Rows(points, status, self.objective[chosen], self.outputs[chosen], plans, messages)
 
 
-def optimize(job: Job, points: Ints, batch: Batch, readout: Readout, incumbents: Floats) -> Rows:
+def optimize(
+    points: Ints,
+    batch: Batch,
+    readout: Readout,
+    incumbents: Floats,
+    threshold: float | None,
+    job: Job,
+) -> Rows:
     """A full search at each point, starting from the plan given for it."""
     held, rows = job.held, Rows.pending(points, len(readout.names))
     layout, everything = held.layout, np.arange(held.layout.size)
+    # Measured from the threshold, any relative gap below 1 settles the optimum's side.
+    search, origin = (
+        job.search if threshold is None else replace(job.search, gap=0.5),
+        threshold or 0,
+    )
     for at, point in enumerate(points.tolist()):
         values = batch.point(held.values, at)
         coefficients = held.tape.evaluate(values)
@@ -71,7 +82,8 @@ def optimize(job: Job, points: Ints, batch: Batch, readout: Readout, incumbents:
             rows.status[at], rows.messages[point] = Status.ERROR, _UNDEFINED
             continue
         arrays = layout.unpack(coefficients)
-        problem = arrays, layout.integers, job.search, incumbents[at]
+        shifted = replace(arrays, offset=arrays.offset - origin)
+        problem = shifted, layout.integers, search, incumbents[at]
         best = None if job.needless is None else best_plan_without(job.needless, *problem)
         best = best or best_plan(*problem)
         rows.status[at] = best.status
@@ -79,13 +91,13 @@ def optimize(job: Job, points: Ints, batch: Batch, readout: Readout, incumbents:
             found = f"a gap of {best.gap:.2g}" if best.plan is not None else "no plan"
             rows.messages[point] = f"the time limit was reached with {found}"
         if best.plan is not None:
-            rows.objective[at], rows.plans[point] = best.objective, best.plan
+            rows.objective[at], rows.plans[point] = best.objective + origin, best.plan
             entries = _entries(arrays, best.answer)[readout.entries, None]
             rows.outputs[at] = readout.outputs(entries, batch[at : at + 1], held.values)[:, 0]
     return rows
 
 
-def hold(job: Job, points: Ints, batch: Batch, readout: Readout, plan: Floats, solves: int) -> Rows:
+def hold(points: Ints, batch: Batch, readout: Readout, plan: Floats, solves: int, job: Job) -> Rows:
     """The plan's value at each point. Points that need more than `solves` solves are left out."""
     rows = Rows.pending(points, len(readout.names))
     sweep = _Sweep(job, replace(job.held, plan=plan), batch.positions, readout.entries, solves)
@@ -140,9 +152,9 @@ class _Sweep:
                 objective[at], self._start = arrays.objective(answer.x), answer.sides
                 entries[:, at] = _entries(arrays, answer)[self._wanted]
             if self._worth_keeping(len(batch)) and (
-                known := reusable(self._held, self.moving, reference, answer)
+                learnt := reusable(self._held, self.moving, reference, answer)
             ):
-                self._keep(known, settle(known))
+                self._keep(learnt, settle(learnt))
         return status, objective, entries, messages
 
     def _worth_keeping(self, batch_size: int) -> bool:

@@ -1,7 +1,7 @@
 """LPs by simplex and QPs by active set, each with the constraints that end up active."""
 
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import highspy
 import numpy as np
@@ -18,7 +18,7 @@ INACTIVE, LOWER, UPPER, PINNED = 0, 1, -1, 2
 
 _Basis = highspy.HighsBasisStatus
 _TO_HIGHS = np.array([_Basis.kBasic, _Basis.kLower, _Basis.kZero, _Basis.kUpper], dtype=object)
-_TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_TIGHT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
 @dataclass(frozen=True, eq=False)
