@@ -22,3 +22,9 @@ def public_data():
 @pytest.fixture(scope="session")
 def ontario():
     return sn.solve("ontario")
+
+
+@pytest.fixture(params=[1, -1], ids=["as written", "reversed"])
+def flip(request):
+    """Runs a test on a model, and again with the objective negated and its sense reversed."""
+    return request.param
