@@ -1,0 +1,170 @@
+"""Each argument and option, once, under the name of the Python argument that it stands for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from inspect import Parameter
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sensitivity.cli import assignments
+
+_NEEDED = Parameter.empty
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    usage: str  # its flags, then what follows them; or only the name of a positional argument
+    help: str
+    kind: Any = bool
+    default: Any = None
+    parse: Callable[[Any], Any] = lambda value: value
+    hidden: bool = False
+
+    @property
+    def parameter(self) -> Parameter:
+        """As Typer reads it from a function's signature."""
+        flags = [word for word in self.usage.split() if word.startswith("-")]
+        shown: dict[str, Any] = {"help": self.help, "hidden": self.hidden}
+        shown["metavar"] = None if self.kind is bool else self.usage.split()[-1]
+        how = typer.Option(*flags, **shown) if flags else typer.Argument(**shown)
+        default = bool(self.default) if self.kind is bool else self.default
+        kind = self.kind | None if default is None else self.kind
+        annotation = Annotated[kind, how]  # type: ignore[valid-type]
+        return Parameter(self.name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _many(name: str, usage: str, help: str, parse: Callable[[Any], Any] = list) -> Option:
+    return Option(name, usage, f"{help} Repeatable.", list[str], parse=parse)
+
+
+CASE = Option(
+    "case",
+    "CASE",
+    "A bundled case, a case file or its folder, a Pyomo .py file, or an .mps, .qps or .lp file.",
+    str,
+    _NEEDED,
+)
+SOLVING = (
+    _many("set", "--set INPUT=X", "Give an input another value.", assignments.values),
+    _many("scale", "--scale INPUT=X", "Multiply an input by X.", assignments.factors),
+    Option("data", "--data FILE", "The .dat file of an abstract Pyomo model.", Path),
+    Option("history", "--history FILE", "A record of insolation, in place of the case's.", Path),
+    Option("gap", "--gap X", "The relative MILP gap.", float, 1e-9),
+    Option("time_limit", "--time-limit SECONDS", "A limit on each solve.", float),
+)
+JSON = Option("json", "--json", "Print strict JSON, and nothing else.")
+OUT = Option(
+    "out", "--out FILE", "Write the table as .csv, all tables as .xlsx, or else .json.", Path
+)
+
+PARAMETERS = _many(
+    "parameters",
+    "-p --param SELECTOR",
+    "An input, such as fit or 'unit_cost[2012,*]'. By default the case's uncertain inputs, or "
+    "else every family.",
+)
+PER_UNIT = Option("per_unit", "--per-unit", "Per +1 unit of an input, not per +1%.")
+
+SAMPLES = Option("samples", "--samples N", "Monte Carlo samples; 0 skips them.", int, 2000)
+PLAN = Option("plan", "--plan optimize|hold", "Re-optimize the plan, or not.", str, "optimize")
+METHOD = Option(
+    "method",
+    "--method exact|screened",
+    "Solve every point in full, or give it the best known plan and audit that.",
+    str,
+    "screened",
+)
+SEED = Option("seed", "--seed N", "The same seed gives the same samples.", int, 0)
+WORKERS = (
+    Option("jobs", "--jobs N", "Worker processes; by default one for each core.", int),
+    Option("scheduler", "--scheduler ADDRESS", "Run on a Dask cluster: tcp://HOST:PORT.", str),
+)
+SAMPLING = (SAMPLES, PLAN, METHOD, SEED, *WORKERS)
+
+# So that a script can give all commands the same options, those with no use for them take them.
+SHARED = (*SOLVING, OUT, JSON, *(replace(each, hidden=True) for each in (PARAMETERS, *SAMPLING)))
+
+SPAN = Option("span", "--span X", "How far to look each way; 0.2 is 20%.", float, 0.2)
+STEP = Option("step", "--step X", "The step, and each input's sd; 0.01 is 1%.", float, 0.01)
+UNCERTAINTY = (
+    _many(
+        "sigma",
+        "--sigma INPUT=SD",
+        "An uncertain input, as in 'fit=2%'. Replaces the case's list.",
+        assignments.spreads,
+    ),
+    Option(
+        "confidence",
+        "--confidence X",
+        "A fraction; by default 0.85, 0.9, 0.95 and 0.99. Repeatable.",
+        list[float],
+    ),
+    Option("tau", "--tau X", "The length of the tail in the `paper` method.", float, 4.0),
+    Option("target", "--target X", "Give the confidence of doing at least this well.", float),
+    _many(
+        "correlation",
+        "--correlation A,B=R",
+        "Two inputs' correlation. Replaces the case's.",
+        assignments.correlation,
+    ),
+    Option("sampling", "--sampling NAME", "random, latin-hypercube or sobol.", str, "random"),
+    Option("period", "--period year|quarter", "The step of cash flow at risk.", str, "year"),
+    Option("sobol", "--sobol", "Add Sobol' indices, with the sobol extra."),
+)
+
+INDICES = (
+    PARAMETERS,
+    PER_UNIT,
+    Option("all", "--all", "Every family of inputs."),
+    Option("entries", "--entries", "Every single entry."),
+    Option("metric", "--metric NAME", "The indices of a metric, such as irr or lcoe.", str),
+    _many("changes", "--change INPUT=X", "An input's own change for DIM.", assignments.changes),
+    _many("groups", "--group NAME=A,B", "Inputs to total under one name.", assignments.groups),
+)
+DERIVATIVES = (
+    Option("parameter", "-p --param SELECTOR", "The input.", list[str], _NEEDED),
+    PER_UNIT,
+)
+RANGES = (
+    PARAMETERS,
+    SPAN,
+    PER_UNIT,
+    Option("target", "--target X", "The objective at break-even; 0 for a profit.", float),
+    PLAN,
+    *WORKERS,
+)
+VALIDATE = (PARAMETERS, STEP, PER_UNIT, *SAMPLING)
+RISK = (PARAMETERS, *UNCERTAINTY, *SAMPLING)
+REPORT = (
+    replace(OUT, usage="--out DIR", help="The report's folder; by default results/NAME."),
+    *(PARAMETERS, PER_UNIT, SPAN, STEP, *UNCERTAINTY, *SAMPLING),
+)
+STUDY = (
+    Option("scenarios", "FILE", "A table with a row for each scenario.", Path),
+    _many(
+        "sweep",
+        "--sweep INPUT=VALUES",
+        "FROM:TO:COUNT, or a list. Several sweeps give every combination.",
+        assignments.sweeps,
+    ),
+    _many("outputs", "--output NAME", "A variable, constraint or metric to add to each row."),
+    replace(OUT, help="Write the rows as .csv or .xlsx, with a journal to continue from."),
+    replace(SAMPLES, help="Bootstrap paths at each point of a case with a history."),
+    *(PLAN, replace(METHOD, default="exact"), SEED, *WORKERS),
+)
+KKT = (
+    _many("parameters", PARAMETERS.usage, "A column of S; by default one for every entry."),
+    Option("per_unit", "--per-unit/--per-percent", "The unit of S's columns.", default=True),
+    Option("output", "--output NAME", "A variable, dual or 'objective' against every input.", str),
+    Option("symbolic", "--symbolic", "Show U and S in symbols, for a small model."),
+    replace(OUT, usage="--out DIR", help="Write U.mtx and S.mtx there, with their labels."),
+)
+INIT = (
+    replace(CASE, help="A bundled case, or a case file or its folder."),
+    Option("directory", "DIR", "The folder for the copy.", Path, _NEEDED),
+    Option("xlsx", "--xlsx", "Write the whole case as one workbook."),
+    JSON,
+)

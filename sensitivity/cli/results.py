@@ -1,0 +1,131 @@
+"""Each command's result as tables to read, as JSON and as files."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sensitivity.analysis.derivatives import Derivatives
+from sensitivity.analysis.results import records
+from sensitivity.analysis.risk_result import Risk
+from sensitivity.reporting import documents, files, sheets, tables
+from sensitivity.reporting.documents import Document
+from sensitivity.reporting.tables import View, words
+from sensitivity.reporting.views import optimum, risk, slopes, studies
+from sensitivity.solution import Solution
+
+if TYPE_CHECKING:
+    from sensitivity.kkt.system import KKTSystem
+    from sensitivity.reporting.findings import Report
+
+
+@dataclass(frozen=True)
+class Result:
+    """Only the forms that are wanted get made."""
+
+    view: Callable[[], View]
+    document: Callable[[], Document]
+    tables: Callable[[], sheets.Sheets] = dict
+    _: KW_ONLY
+    written: Sequence[Path] = ()
+    rest: str = "--out FILE.xlsx or --json gives them all."  # the rows that are cut
+    mismatch: bool = False
+
+    def saved(self, path: Path, protected: Collection[Path]) -> Result:
+        if path.suffix.lower() == ".json":
+            files.write_atomically(path, documents.dumps(self.document()), protected)
+        else:
+            sheets.write(self.tables(), path, protected)
+        return replace(self, written=[path])
+
+
+def of_solution(solution: Solution) -> Result:
+    return Result(
+        lambda: optimum.optimum(solution),
+        lambda: documents.of_solution(solution),
+        lambda: sheets.optimum(solution),
+    )
+
+
+def of_indices(solution: Solution, table: pd.DataFrame) -> Result:
+    return _of_table(slopes.indices, solution, table, lambda: sheets.indices(table))
+
+
+def of_derivatives(solution: Solution, rates: Derivatives) -> Result:
+    return Result(
+        lambda: slopes.derivatives(solution, rates),
+        lambda: {"status": solution.status, **rates.to_dict()},
+        lambda: {"derivatives": rates.table},
+    )
+
+
+def of_ranges(solution: Solution, table: pd.DataFrame) -> Result:
+    return _of_table(slopes.ranges, solution, table, lambda: sheets.ranges(table))
+
+
+def of_validation(solution: Solution, table: pd.DataFrame) -> Result:
+    result = _of_table(slopes.validation, solution, table, lambda: {"validation": table})
+    return replace(result, mismatch=bool(table.attrs["unexplained"]))
+
+
+def of_risk(solution: Solution, estimates: Risk) -> Result:
+    return Result(
+        lambda: risk.risk(solution.vocabulary, estimates),
+        lambda: {"status": solution.status, **estimates.to_dict()},
+        lambda: sheets.risk(estimates),
+    )
+
+
+def of_study(solution: Solution, table: pd.DataFrame, out: Path | None) -> Result:
+    written = [sheets.destination(out, "study")] if out else []
+    return replace(_of_table(studies.study, solution, table, dict), written=written)
+
+
+def of_report(report: Report) -> Result:
+    return Result(
+        report.view,
+        report.to_dict,
+        written=[report.page, report.workbook],
+        rest=f"{report.workbook.name} has them all.",
+        mismatch=bool(report.validation is not None and report.validation.attrs["unexplained"]),
+    )
+
+
+def of_system(
+    solution: Solution, kkt: KKTSystem, gradient: pd.Series | None, symbolic: Any
+) -> Result:
+    from sensitivity.reporting.views.system import system
+
+    return Result(
+        lambda: replace(system(kkt, gradient, symbolic), notes=solution.caveats),
+        lambda: documents.of_system(solution, kkt, gradient, symbolic),
+        rest="--json gives them all.",
+    )
+
+
+def of_cases(cases: pd.DataFrame) -> Result:
+    columns = [words("Case", cases.index), *(words(name.title(), cases[name]) for name in cases)]
+    shown = tables.table("Bundled cases", columns, caption="To edit one: pvsens init CASE DIR")
+    return Result(
+        lambda: tables.view([], cases=shown),
+        lambda: {"rows": records(cases)},
+        lambda: {"cases": cases},
+    )
+
+
+def of_copy(directory: Path, copies: list[Path]) -> Result:
+    lead = [*(f"Wrote {path}" for path in copies), f"Edit, then run: pvsens report {directory}"]
+    return Result(lambda: tables.view([], lead), lambda: {"files": copies})
+
+
+def _of_table(
+    view: Callable[[Solution, pd.DataFrame], View],
+    solution: Solution,
+    table: pd.DataFrame,
+    whole: Callable[[], sheets.Sheets],
+) -> Result:
+    return Result(lambda: view(solution, table), lambda: documents.of_table(table), whole)

@@ -1,0 +1,91 @@
+"""What every command does before and after its own work."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from inspect import Signature
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from typer import Exit
+
+import sensitivity as sn
+from sensitivity.cli import options, streams
+from sensitivity.cli.options import Option
+
+if TYPE_CHECKING:
+    from sensitivity.cli.results import Result
+
+Work = Callable[..., "Result"]
+
+
+def as_command(work: Work, own: Sequence[Option], on_a_case: bool) -> Callable[..., None]:
+    """`work` gets those of its own options that have a value, after the solution if on a case."""
+    names = [option.name for option in own]
+    every = list(own)
+    if on_a_case:
+        taken = {option.usage for option in own}
+        shared = (o for o in options.SHARED if o.name not in names and o.usage not in taken)
+        every = [options.CASE, *own, *shared]
+
+    def command(**typed: Any) -> None:
+        with streams.handled() as warnings:
+            given = {
+                o.name: o.parse(v) for o in every if (v := typed[o.name]) not in (None, [], ())
+            }
+            json = given.pop("json")
+            passed = {name: given[name] for name in names if name in given}
+            with streams.output_diverted():
+                result = _run(work, given, passed, warnings) if on_a_case else work(**passed)
+            _show(result, json, warnings)
+        if result.mismatch:
+            raise Exit(streams.MISMATCH)
+
+    command.__signature__ = Signature([o.parameter for o in every])  # type: ignore[attr-defined]
+    command.__annotations__ = {option.name: option.parameter.annotation for option in every}
+    command.__name__, command.__doc__ = work.__name__, work.__doc__
+    return command
+
+
+def _run(
+    work: Work, given: dict[str, Any], passed: dict[str, Any], warnings: streams.Warnings
+) -> Result:
+    """The slips that can be found without a solve are found before it."""
+    from sensitivity import limits
+    from sensitivity.outcomes import Resolving
+    from sensitivity.reporting import files, sheets
+
+    def only(*names: str) -> dict[str, Any]:
+        return {name: given[name] for name in names if name in given}
+
+    Resolving(**only("plan", "method", "jobs", "scheduler", "seed"))
+    limits.check_samples(given["samples"])
+    if "parameters" in given.keys() - passed.keys():
+        warnings.add(f"-p has no effect on {work.__name__}.")
+    case = sn.load(given["case"], **only("data", "history"))
+    warnings.flush()
+    path: Path | None = None
+    if "out" in given.keys() - passed.keys():  # otherwise the work writes its own files
+        path = sheets.destination(given["out"], work.__name__)
+        files.check_writable(path, case.sources)
+    solution = sn.solve(case, **only("set", "scale", "gap", "time_limit"))
+    warnings.flush()
+    result = work(solution, **passed)
+    return result.saved(path, case.sources) if path else result
+
+
+def _show(result: Result, json: bool, warnings: streams.Warnings) -> None:
+    if json:
+        from sensitivity.reporting.documents import dumps
+
+        document = result.document()
+        streams.emit(dumps(document))
+        if document.get("status") == "time_limit":
+            warnings.add(document["notes"][0])
+    else:
+        from sensitivity.reporting.terminal import rendered
+
+        streams.emit(rendered(result.view(), result.rest, without=warnings.seen))
+    warnings.flush()
+    for path in result.written:
+        streams.tell(f"Wrote {path}")

@@ -1,0 +1,106 @@
+"""Each result as whole, unrounded tables for files. The main one comes first."""
+
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from sensitivity.analysis.ranges import KINDS
+from sensitivity.analysis.risk_result import Risk
+from sensitivity.errors import SensitivityError
+from sensitivity.reporting import files
+from sensitivity.reporting.views.optimum import ranked_prices
+from sensitivity.reporting.views.slopes import label
+from sensitivity.solution import Solution
+
+Sheets = dict[str, pd.DataFrame]
+
+
+def optimum(solution: Solution) -> Sheets:
+    vocabulary, binding, doubtful = solution.vocabulary, None, None
+    with suppress(SensitivityError):  # the view says why these are missing
+        binding, doubtful = ranked_prices(solution), solution.not_unique
+    parts = {
+        "objective": pd.Series({"objective": solution.objective}),
+        "metric": pd.Series(solution.metrics, dtype=float),
+        "variable": solution.variables,
+        "dual": solution.duals,
+    }
+    parts = {kind: part for kind, part in parts.items() if len(part)}
+    values = pd.concat(parts, names=["kind", "name"]).to_frame("value")
+    values["unit"] = [label(solution, kind, name)[1] for kind, name in values.index]
+    if doubtful is not None:
+        values["unique"] = ~values.index.get_level_values("name").isin(doubtful)
+    network = vocabulary.network(solution)
+    return _present(
+        solution=values,
+        schedule=vocabulary.schedule(solution),
+        cash_flows=solution.cash_flows,
+        binding=binding,
+        flows=network and network.lines.rename_axis("line").assign(year=network.year),
+    )
+
+
+def inputs(solution: Solution) -> Sheets:
+    parameters = solution.parameters
+    units = [family.unit for family in parameters.families for _ in family.labels]
+    names = pd.Index(parameters.names, name="parameter")
+    return _present(inputs=pd.DataFrame({"value": parameters.values, "unit": units}, names))
+
+
+def indices(result: pd.DataFrame) -> Sheets:
+    return {"indices": result} | _present(groups=pd.DataFrame(result.attrs["groups"]))
+
+
+def ranges(result: pd.DataFrame) -> Sheets:
+    ends = {
+        f"{kind}_{side}": [pair[at] for pair in result[kind]]
+        for kind in KINDS
+        for at, side in enumerate(("low", "high"))
+    }
+    return _present(
+        ranges=pd.DataFrame(ends, result.index).join(result.drop(columns=list(KINDS))),
+        range_ends=pd.DataFrame(result.attrs["ends"]),
+        value_curves=pd.DataFrame(result.attrs["curves"]),
+    )
+
+
+def risk(result: Risk) -> Sheets:
+    moments = [
+        {"method": name, "mean": each.mean, "sd": each.sd}
+        | {"target_confidence": each.target_confidence, "failed": sum(each.failures.values())}
+        for name, each in result.methods.items()
+    ]
+    return _present(
+        risk=result.levels.reset_index().merge(pd.DataFrame(moments), on="method"),
+        formula_errors=result.errors,
+        variance_shares=result.shares,
+        sobol=result.sobol,
+        scenarios=result.scenarios,
+        scenario_inputs=result.scenario_inputs,
+        metric_spreads=result.metrics,
+        cash_flow_at_risk=result.cash_flow_at_risk,
+        history_checks=result.history,
+        retrospective=result.retrospective,
+        convergence=result.convergence,
+        plans=result.plans,
+    )
+
+
+def destination(out: Path, command: str) -> Path:
+    """A folder, or a name with no suffix, stands for a CSV file in it."""
+    out = out.expanduser()
+    return out / f"{command}.csv" if out.is_dir() or not out.suffix else out
+
+
+def write(sheets: Mapping[str, pd.DataFrame], path: Path, protected: Collection[Path]) -> None:
+    """A workbook takes every table, and any other file the main one."""
+    if path.suffix.lower() == ".xlsx":
+        files.write_workbook(sheets, path, protected)
+    else:
+        files.write_csv(next(iter(sheets.values())), path, protected)
+
+
+def _present(**tables: pd.DataFrame | None) -> Sheets:
+    return {name: table for name, table in tables.items() if table is not None and len(table)}

@@ -1,0 +1,1 @@
+"""Which columns of each result are shown, under which titles and in which units."""

@@ -1,0 +1,147 @@
+"""The optimum: its worth, the plan, the cash flows and the binding constraints."""
+
+import numpy as np
+import pandas as pd
+
+from sensitivity.errors import SensitivityError
+from sensitivity.finance.metrics import METRIC_TITLES, METRIC_UNITS
+from sensitivity.reporting import numbers, tables
+from sensitivity.reporting.tables import MOST_ROWS, Table, View, amounts, mixed, words
+from sensitivity.solution import Solution
+
+NOT_UNIQUE = "not unique"
+_MOST_PRICES, _FEWEST_OF_A_KIND = 20, 3
+_FLOW_TITLES = {
+    "om": "O&M",
+    "om_cost": "O&M",
+    "capital_cost": "Capital",
+    "cumulative": "Cumulative discounted",
+}
+
+
+def optimum(solution: Solution, cash_flows: bool = False) -> View:
+    """A plan's cash flows are shown only if asked for. A project's are all that it has."""
+    vocabulary, schedule = solution.vocabulary, _schedule(solution)
+    shown = {"worth": _worth(solution), "schedule": schedule}
+    notes = [*solution.caveats, *vocabulary.remarks(solution)]
+    if cash_flows or not solution.settings:
+        shown["cash_flows"] = _cash_flows(solution)
+    if solution.settings:
+        try:
+            shown["variables"] = None if schedule else _variables(solution)
+            shown["binding"] = _binding(solution)
+        except SensitivityError as error:  # the optimum stands, though its prices cannot be checked
+            shown["variables"] = None if schedule else _variables(solution, checked=False)
+            notes.append(str(error))
+    lead = [f"{solution.case.title}: {_status(solution)}"]
+    if solution.plan:
+        lead.append(f"Plan: {vocabulary.plan(solution.plan)}")
+    return tables.view(notes, lead, **shown)
+
+
+def flow_title(name: str) -> str:
+    return _FLOW_TITLES.get(name, name.replace("_", " ").capitalize())
+
+
+def ranked_prices(solution: Solution) -> pd.DataFrame:
+    """The binding constraints, first those whose bound is worth most for each 1% of it.
+
+    A bound of zero is most often a definition or a balance, not a limit that anyone chose. Those
+    follow, kind by kind, and first the kinds with the most prices that can be quoted.
+    """
+    binding = solution.binding
+    kinds = [name.partition("[")[0] for name in binding.index]
+    prices = binding["dual"].abs().to_numpy(float)
+    stakes = prices * binding["level"].abs().to_numpy(float).round(9)
+    quotable = binding["unique"].groupby(np.array(kinds, str)).transform("sum").to_numpy(int)
+    bounds = [kind.startswith(("the lower bound of", "the upper bound of")) for kind in kinds]
+    keys = -prices, ~binding["unique"].to_numpy(bool), -quotable, bounds, -stakes
+    return binding.iloc[np.lexsort(keys)]
+
+
+def _status(solution: Solution) -> str:
+    if not solution.settings:
+        return f"{solution.vocabulary.objective} of the base case"
+    sense = "maximized" if solution.maximize else "minimized"
+    state = "optimal" if solution.status == "optimal" else "stopped at the time limit"
+    return f"{sense}, {state}" + (f", gap {solution.gap:.2g}" if solution.plan else "")
+
+
+def _worth(solution: Solution) -> Table:
+    vocabulary = solution.vocabulary
+    rows = {vocabulary.objective: (solution.objective, vocabulary.unit)}
+    for name, value in solution.metrics.items():
+        rows.setdefault(METRIC_TITLES[name], (value, METRIC_UNITS[name]))
+    values, units = zip(*rows.values(), strict=True)
+    columns = [words("Measure", rows), mixed("Value", values, units)]
+    if not solution.metrics:  # to the digits at which optima are published
+        columns[1] = tables.figures("Value", [numbers.figure(solution.objective, 11)])
+    return tables.table("What it is worth", [*columns, words("Unit", map(numbers.symbol, units))])
+
+
+def _schedule(solution: Solution) -> Table | None:
+    if (schedule := solution.vocabulary.schedule(solution)) is None:
+        return None
+    built, unit = schedule.loc[schedule.any(axis=1), schedule.any()].T, schedule.attrs["unit"]
+    built = built.loc[built.sum(axis=1).sort_values(ascending=False, kind="stable").index]
+    shown = built.head(MOST_ROWS)
+    years = [
+        tables.figures(str(year), (numbers.figure(size) if size else "" for size in sizes), unit)
+        for year, sizes in shown.items()
+    ]
+    columns = [words("Where", shown.index), *years, amounts("Total", shown.sum(axis=1), unit)]
+    return tables.table("What is built", columns, len(built))
+
+
+def _cash_flows(solution: Solution) -> Table | None:
+    if (flows := solution.cash_flows) is None:
+        return None
+    shown, unit = flows.head(60), METRIC_UNITS["npv"]
+    places = 0 if flows.abs().max(axis=None) >= 1000 else 2
+    lines = [
+        tables.figures(
+            flow_title(name), (f"{round(v, places) + 0:,.{places}f}" for v in line), unit
+        )
+        for name, line in shown.items()
+        if line.any()
+    ]
+    return tables.table("Cash flows", [words("Year", shown.index), *lines], len(flows))
+
+
+def _variables(solution: Solution, checked: bool = True) -> Table:
+    values, doubtful = solution.variables, set(solution.not_unique if checked else ())
+    in_use = values[values != 0] if len(values) > MOST_ROWS else values
+    shown = in_use.head(MOST_ROWS)
+    columns = [
+        words("Variable", shown.index),
+        tables.figures("Value", map(numbers.figure, shown)),
+        words("Unit", map(solution.vocabulary.unit_of, shown.index)),
+        words("Remark", (NOT_UNIQUE * (name in doubtful) for name in shown.index)),
+    ]
+    zeros = len(values) - len(in_use)
+    caption = f"Not shown: {numbers.count(zeros, 'variable')} at zero." if zeros else ""
+    return tables.table("Variables", columns, len(in_use), caption)
+
+
+def _binding(solution: Solution) -> Table:
+    shown = ranked = ranked_prices(solution)
+    if len(ranked) > _MOST_PRICES:
+        kinds = np.array([name.partition("[")[0] for name in ranked.index])
+        room = max(_FEWEST_OF_A_KIND, _MOST_PRICES // len(set(kinds)))
+        is_limit = ranked["level"].round(9) != 0
+        allowed = np.where(is_limit | (not is_limit.any()), room, _FEWEST_OF_A_KIND)
+        shown = ranked[ranked.groupby(kinds).cumcount() < allowed].head(_MOST_PRICES)
+    worth = solution.vocabulary.unit
+    columns = [
+        words("Constraint", shown.index),
+        tables.figures("Bound", (numbers.figure(round(level, 9)) for level in shown["level"])),
+        words("Unit", shown["unit"]),
+        tables.figures("Price", map(numbers.figure, shown["dual"])),
+        words("Unit", (f"{worth} per {unit}" if worth and unit else "" for unit in shown["unit"])),
+        words("Remark", (NOT_UNIQUE * (not unique) for unique in shown["unique"])),
+    ]
+    caption = "A price, or dual, is the objective's change for one more unit of the bound"
+    caption += ", with the plan held." if solution.plan else "."
+    if not shown["unique"].all():
+        caption += " One that is not unique is among several valid ones: use the indices instead."
+    return tables.table("Binding constraints", columns, len(ranked), caption)

@@ -1,0 +1,176 @@
+"""What could be lost, by each method, and what the spread comes from."""
+
+import math
+
+import pandas as pd
+
+from sensitivity.analysis.risk_result import Risk
+from sensitivity.finance.metrics import METRIC_TITLES, METRIC_UNITS
+from sensitivity.reporting import numbers, tables
+from sensitivity.reporting.tables import MOST_ROWS, Table, View, amounts, percents, words
+from sensitivity.reporting.views.slopes import in_a_sentence
+from sensitivity.reporting.views.studies import plans
+from sensitivity.vocabulary import Vocabulary
+
+_USUAL_LEVEL = 0.95
+
+
+def risk(vocabulary: Vocabulary, result: Risk) -> View:
+    notes = list(result.notes)
+    if result.chance_of_loss is not None:
+        notes.insert(0, f"{numbers.percent(result.chance_of_loss)} of the samples do not pay.")
+    return tables.view(
+        notes,
+        spread=_spread(vocabulary, result),
+        levels=_levels(vocabulary, result),
+        errors=_errors(result),
+        shares=_shares(vocabulary, result),
+        scenarios=_scenarios(vocabulary, result),
+        metrics=_metrics(result),
+        cash_flow_at_risk=_cash_flow_at_risk(result),
+        history=_history(result),
+        plans=plans(vocabulary, result.plans),
+    )
+
+
+def method_title(method: str) -> str:
+    return "Monte Carlo" if method == "monte_carlo" else method.replace("_", " ").capitalize()
+
+
+def headline_level(result: Risk) -> float:
+    """The confidence to quote where there is room for one."""
+    levels = result.methods["normal"].levels["confidence"].tolist()
+    return _USUAL_LEVEL if _USUAL_LEVEL in levels else float(max(levels))
+
+
+def _spread(vocabulary: Vocabulary, result: Risk) -> Table:
+    estimates, unit = result.methods.values(), vocabulary.unit
+    lows, highs = zip(
+        *(e.intervals.get("sd", (math.nan, math.nan)) for e in estimates), strict=True
+    )
+    columns = [
+        words("Method", map(method_title, result.methods)),
+        amounts("Mean", (each.mean for each in estimates), unit),
+        amounts("Sd", (each.sd for each in estimates), unit, change=True, digits=4),
+        tables.intervals("95% interval of the sd", lows, highs, unit),
+        tables.counts("Samples", (0 if e.values is None else len(e.values) for e in estimates)),
+        tables.counts("With no value", (sum(each.failures.values()) for each in estimates)),
+    ]
+    if result.target is not None:
+        target = numbers.amount(result.target, unit, digits=7)
+        chances = (each.target_confidence for each in estimates)
+        columns.append(percents(f"Confidence of {target} or better", chances))
+    return tables.table(f"Spread of {in_a_sentence(vocabulary.objective)}", columns)
+
+
+def _levels(vocabulary: Vocabulary, result: Risk) -> Table:
+    rows, unit = result.levels.reset_index(), vocabulary.unit
+    rows = rows.sort_values("confidence", kind="stable")
+    repeated = rows["confidence"].duplicated()
+    columns = [
+        words("Confidence", rows["confidence"].map(numbers.level).where(~repeated, "")),
+        words("Method", map(method_title, rows["method"])),
+        amounts("At least" if result.maximize else "At most", rows["value"], unit),
+        amounts("VaR", rows["var"], unit, change=True, digits=4),
+        amounts("CVaR", rows["cvar"], unit, change=True, digits=4),
+    ]
+    if "low" in rows:
+        columns.append(tables.intervals("95% interval", rows["low"], rows["high"], unit))
+    caption = (
+        "VaR is the loss from the mean at that level, and CVaR the mean loss beyond it. "
+        + "The interval is that of the level, from sampling error." * ("low" in rows)
+    )
+    title = f"Value at risk: {in_a_sentence(vocabulary.objective)} met with each confidence"
+    return tables.table(title, columns, caption=caption.strip())
+
+
+def _errors(result: Risk) -> Table | None:
+    if result.errors is None:
+        return None
+    asked = result.errors[result.errors["confidence"].isin(result.levels.index.levels[1])]
+    columns = [words("Confidence", map(numbers.level, asked["confidence"].unique()))]
+    for method, rows in asked.groupby("method", sort=False):
+        columns.append(percents(f"{method_title(method)}: level", rows["error"], "+"))
+        columns.append(percents(f"{method_title(method)}: VaR", rows["var_error"], "+"))
+    return tables.table("Error of each formula against Monte Carlo", columns)
+
+
+def _shares(vocabulary: Vocabulary, result: Risk) -> Table:
+    shown = result.shares.head(MOST_ROWS)
+    yearly = [", yearly" * (draws > 1) for draws in shown["draws"]]
+    columns = [
+        words("Input", shown.index),
+        words("Distribution", shown["distribution"] + yearly),
+        amounts("Sd from it alone", shown["sd"], vocabulary.unit, change=True, digits=4),
+        percents("Share of variance", shown["share"]),
+    ]
+    if result.sobol is not None:
+        sobol = result.sobol.loc[shown.index]
+        for header, key in (("Sobol' first order", "first_order"), ("Sobol' total", "total")):
+            pairs = zip(sobol[key], sobol[f"{key}_margin"], strict=True)
+            cells = (numbers.NONE if math.isnan(v) else f"{v:.3f} +/- {m:.3f}" for v, m in pairs)
+            columns.append(tables.figures(header, cells))
+    return tables.table("Where the spread comes from", columns, len(result.shares))
+
+
+def _scenarios(vocabulary: Vocabulary, result: Risk) -> Table:
+    rows = {vocabulary.objective: ("objective", vocabulary.unit)}
+    for name in result.scenarios.columns.intersection(list(METRIC_TITLES)):
+        rows.setdefault(METRIC_TITLES[name], (name, METRIC_UNITS[name]))
+    keys, units = zip(*rows.values(), strict=True)
+    columns = [
+        words("Measure", rows),
+        *(
+            tables.mixed(scenario.capitalize(), values[list(keys)], units)
+            for scenario, values in result.scenarios.iterrows()
+        ),
+        words("Unit", map(numbers.symbol, units)),
+    ]
+    caption = "Every input at once is at its worse or better 10% point, or its most likely value."
+    for scenario, status in result.scenarios["status"].items():
+        caption += f" The {scenario} one has the status {status}." * (status != "optimal")
+    return tables.table("Three scenarios", columns, caption=caption)
+
+
+def _metrics(result: Risk) -> Table | None:
+    if (rows := result.metrics) is None:
+        return None
+    units = [METRIC_UNITS[name] for name in rows.index]
+    headers = {"mean": "Mean", "sd": "Sd", "p5": "5% point", "median": "Median", "p95": "95% point"}
+    columns = [
+        words("Measure", (METRIC_TITLES[name] for name in rows.index)),
+        *(tables.mixed(header, rows[key], units, digits=4) for key, header in headers.items()),
+        words("Unit", map(numbers.symbol, units)),
+        tables.counts("With no value", rows["no_value"]),
+    ]
+    return tables.table("Each measure over the Monte Carlo samples", columns)
+
+
+def _cash_flow_at_risk(result: Risk) -> Table | None:
+    if (rows := result.cash_flow_at_risk) is None:
+        return None
+    level, unit = headline_level(result), METRIC_UNITS["npv"]
+    rows = rows[rows["confidence"] == level]
+    dates = rows["year"].unique()
+    columns = [words("Year", (f"{date:g}" for date in dates[: 3 * MOST_ROWS]))]
+    for method, each in list(rows.groupby("method", sort=False))[:2]:
+        shown, title = each.head(3 * MOST_ROWS), method_title(method)
+        columns.append(amounts(f"{title}: at least", shown["value"], unit, digits=4))
+        columns.append(amounts(f"{title}: at risk", shown["var"].round(6), unit, digits=3))
+        columns.append(percents(f"{title}: chance repaid", shown["repaid"]))
+    title = f"Cash flow at risk: the cumulative discounted balance met with {numbers.level(level)}"
+    return tables.table(f"{title} confidence", columns, len(dates))
+
+
+def _history(result: Risk) -> Table | None:
+    if (rows := result.history) is None:
+        return None
+    verdicts = rows["found"].map({True: "found", False: "not found"})
+    columns = [
+        words("Check", (name.replace("_", " ").capitalize() for name in rows.index)),
+        tables.figures("Size", (numbers.figure(value, 3) for value in rows["value"])),
+        tables.figures("p-value", (numbers.figure(value, 2) for value in rows["p_value"])),
+        words("Result", verdicts.where(pd.notna(rows["p_value"]), "not tested")),
+    ]
+    caption = "A trend is by year. It and a shift are in the unit of the history."
+    return tables.table("Checks of the history", columns, caption=caption)

@@ -1,0 +1,201 @@
+"""Indices and derivatives, how far they reach, and how re-solves bear them out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sensitivity.analysis.derivatives import Derivatives
+from sensitivity.finance.metrics import METRIC_TITLES, METRIC_UNITS
+from sensitivity.reporting import numbers, tables
+from sensitivity.reporting.tables import MOST_ROWS, Column, Table, View, amounts, words
+from sensitivity.reporting.views.optimum import NOT_UNIQUE
+from sensitivity.solution import Solution
+
+
+def measured(solution: Solution, metric: str | None = None) -> tuple[str, str]:
+    """The name and the unit of what an index is of."""
+    if metric:
+        return METRIC_TITLES[metric], METRIC_UNITS[metric]
+    return solution.vocabulary.objective, solution.vocabulary.unit
+
+
+def in_a_sentence(name: str) -> str:
+    """'the repayment time', but 'the NPV'."""
+    return "the " + (name if name[:2].isupper() else name[0].lower() + name[1:])
+
+
+def step_of(per_unit: bool) -> str:
+    return "+1 unit" if per_unit else "+1%"
+
+
+def change_of(at: float, per_unit: bool) -> str:
+    """A factor, or an amount added, as a change in the input."""
+    return f"{at:+,.4g}" if per_unit else numbers.percent(at - 1, "+")
+
+
+def indices(solution: Solution, result: pd.DataFrame) -> View:
+    name, unit = measured(solution, result.attrs.get("metric"))
+    title = f"Change in {in_a_sentence(name)} for {step_of(result.attrs['per_unit'])}"
+    held = ", with the plan held" * bool(solution.plan)
+    caption = "DIM is an input's share of the sum of these changes."
+    shown = {"indices": _indices(f"{title} of each input{held}", "Input", result, unit, caption)}
+    if groups := result.attrs.get("groups"):
+        totals = pd.DataFrame(groups).set_index("group")
+        shown["groups"] = _indices(f"{title} of each group", "Group", totals, unit)
+    return tables.view(result.attrs["notes"], **shown)
+
+
+def derivatives(solution: Solution, result: Derivatives) -> View:
+    every = result.table
+    moving = every[(every[["derivative", "left", "right"]] != 0).any(axis=1)]
+    moving = moving.assign(size=moving[["left", "right"]].abs().max(axis=1).fillna(np.inf))
+    step = f"for {step_of(result.per_unit)} of {result.parameter}"
+    kinds, shown = every.index.get_level_values("kind"), {}
+    headline = every[kinds.isin(["objective", "metric"])]
+    shown["objective"] = _rates(solution, f"Change {step}", "Measure", headline, 0)
+    for kind, header in (("variable", "Variable"), ("dual", "Constraint")):
+        rows = moving[moving.index.get_level_values("kind") == kind]
+        rows = rows.sort_values(["unique", "size"], ascending=False)
+        still = int((kinds == kind).sum()) - len(rows)
+        title = f"Change in each {kind} {step}"
+        shown[kind] = _rates(solution, title, header, rows.head(MOST_ROWS // 2), len(rows), still)
+    unmoved = [f"No {kind} changes." for kind in shown if kind in kinds and not shown[kind].rows]
+    return tables.view([*result.notes, *unmoved], **shown)
+
+
+def ranges(solution: Solution, result: pd.DataFrame) -> View:
+    per_unit, span, target = (result.attrs[key] for key in ("per_unit", "span", "target"))
+    shown = result.head(MOST_ROWS)
+
+    def reach(header: str, kind: str) -> Column:
+        return tables.figures(header, (_reach(low, high, per_unit) for low, high in shown[kind]))
+
+    def even(column: str, cells: Sequence[str]) -> list[str]:
+        return [cell * (not np.isnan(v)) for cell, v in zip(cells, shown[column], strict=True)]
+
+    changes = [change_of(at, per_unit) for at in shown["break_even"]]
+    values = [numbers.figure(value, 4) for value in shown["break_even_value"]]
+    columns = [
+        words("Input", shown.index),
+        reach("Smooth", "smooth"),
+        reach("Same plan", "plan") if solution.settings else None,
+        reach("Accurate", "accurate"),
+        tables.figures("Break-even", even("break_even", changes)),
+        tables.figures("Input there", even("break_even_value", values)),
+    ]
+    caption = (
+        "Smooth: up to the nearest kink. Accurate: the index's estimate is within 5% of the "
+        "change; these ends are found by search."
+    )
+    if shown["break_even"].notna().any():
+        name, unit = measured(solution)
+        caption += f" Break-even: {in_a_sentence(name)} is {numbers.amount(target, unit)}."
+    within = numbers.figure(span) if per_unit else numbers.level(span)
+    title = f"How far each index can be trusted, within {within} either way"
+    reaches = tables.table(title, columns, len(result), caption)
+    return tables.view(result.attrs["notes"], ranges=reaches, ends=_ends(result))
+
+
+def validation(solution: Solution, result: pd.DataFrame) -> View:
+    name, unit = measured(solution)
+    per_unit, step, samples = (result.attrs[key] for key in ("per_unit", "step", "samples"))
+    # An index that failed must not be among the rows that are cut.
+    failed = result.index.isin(result.attrs["unexplained"])
+    shown = result.iloc[np.argsort(~failed, kind="stable")].head(MOST_ROWS)
+    columns = [
+        words("Input", shown.index),
+        *_sides(shown, "index", "Index", unit),
+        amounts("Finite difference", shown["finite_difference"], unit, change=True),
+        amounts("Monte Carlo sd", shown["monte_carlo"], unit, change=True) if samples else None,
+        words("Cause of any mismatch", shown["reason"]),
+    ]
+    size = numbers.figure(step) if per_unit else numbers.level(step)
+    caption = f"The finite difference is from a re-solve at +{size}."
+    if samples:
+        caption += f" Monte Carlo draws {samples:,} values of each input with an sd of {size}."
+    title = f"Indices beside re-solves: change in {in_a_sentence(name)} for {step_of(per_unit)}"
+    detailed = shown[shown["detail"] != ""]
+    details = [words("Input", detailed.index), words("What was seen", detailed["detail"])]
+    return tables.view(
+        result.attrs["notes"],
+        validation=tables.table(title, columns, len(result), caption),
+        causes=tables.table("Causes in detail", details),
+    )
+
+
+def _sides(rows: pd.DataFrame, common: str, header: str, unit: str) -> list[Column]:
+    """The common slope, and both sides of each row that has none."""
+    parted = rows[common].isna().tolist()
+    both = amounts(header, rows[[common, "left", "right"]].to_numpy().T.ravel(), unit, change=True)
+    middle, left, right = (both.cells[n * len(rows) : (n + 1) * len(rows)] for n in range(3))
+    kinks = rows[["left", "right"]].notna().all(axis=1) & rows[common].isna()
+    middle = ["kink" if kink else cell for cell, kink in zip(middle, kinks, strict=True)]
+    return [
+        replace(both, cells=middle),
+        replace(both, header="Left", cells=[c * p for c, p in zip(left, parted, strict=True)]),
+        replace(both, header="Right", cells=[c * p for c, p in zip(right, parted, strict=True)]),
+    ]
+
+
+def _indices(title: str, header: str, rows: pd.DataFrame, unit: str, caption: str = "") -> Table:
+    shown = rows.head(MOST_ROWS)
+    kinks = shown[["left", "right"]].notna().all(axis=1) & shown["index"].isna()
+    has_dim = shown["dim"].notna().any()
+    columns = [
+        words(header, shown.index),
+        *_sides(shown, "index", "Index", unit),
+        amounts("Elasticity", shown["elasticity"], digits=4),
+        amounts("DIM", shown["dim"], digits=4) if has_dim else None,
+        words("Remark", shown["reason"].where(~kinks, "")),
+    ]
+    captions = [caption * bool(has_dim)]
+    if shown["index"].isna().any():
+        captions.append("Left and right are the slopes below and above the base value.")
+    return tables.table(title, columns, len(rows), " ".join(filter(None, captions)))
+
+
+def _rates(
+    solution: Solution, title: str, header: str, rows: pd.DataFrame, total: int, still: int = 0
+) -> Table:
+    labels = [label(solution, kind, name) for kind, name in rows.index]
+    first = [[name for name, _ in labels].index(name) == at for at, (name, _) in enumerate(labels)]
+    rows, labels = rows[np.array(first, bool)], list(dict(labels).items())  # NPV is there twice
+    units, parted = [unit for _, unit in labels], rows["derivative"].isna().tolist()
+    columns = [words(header, (name for name, _ in labels))]
+    for side in ("derivative", "left", "right"):
+        column = tables.mixed(side.capitalize(), rows[side], units)
+        shown = parted if side != "derivative" else [True] * len(rows)
+        cells = [cell * wanted for cell, wanted in zip(column.cells, shown, strict=True)]
+        columns.append(replace(column, cells=cells))
+    columns.append(words("Unit", (numbers.symbol(unit, change=True) for unit in units)))
+    columns.append(words("Remark", (NOT_UNIQUE * (not unique) for unique in rows["unique"])))
+    return tables.table(title, columns, total, f"{still:,} more do not change." if still else "")
+
+
+def label(solution: Solution, kind: str, name: str) -> tuple[str, str]:
+    """The name and the unit of the objective, a metric, a variable or a dual."""
+    if kind in ("objective", "metric"):
+        return measured(solution, name if kind == "metric" else None)
+    worth, unit = solution.vocabulary.unit, solution.vocabulary.unit_of(name)
+    return name, f"{worth} per {unit}" if kind == "dual" and unit else unit
+
+
+def _reach(low: float | None, high: float | None, per_unit: bool) -> str:
+    start, end = (None if at is None else change_of(at, per_unit) for at in (low, high))
+    if start and end:
+        return f"{start} to {end}"
+    return f"from {start}" if start else f"up to {end}" if end else "throughout"
+
+
+def _ends(result: pd.DataFrame) -> Table:
+    ends = [end for end in result.attrs["ends"] if end["range"] != "accurate"]
+    shown = ends[:MOST_ROWS]
+    columns = [
+        words("Input", (end["parameter"] for end in shown)),
+        words("Range", (f"{end['range']}, {end['side']}" for end in shown)),
+        words("What happens", (end["event"] for end in shown)),
+        words("Found by", ("proof" if end["proven"] else "search" for end in shown)),
+    ]
+    return tables.table("What happens at each end", columns, len(ends))
