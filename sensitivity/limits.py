@@ -11,6 +11,7 @@ TABLE_CELLS = 20_000_000
 TABLE_ROWS = 2_000_000
 YEARS = 500
 ZONE_YEARS = 250_000  # and as many line-years
+ZONE_YEAR_VINTAGES = 5_000_000  # each year's output has a term for each year of building
 SWEEP_POINTS = 1_000_000
 SAMPLES = 10_000_000
 
@@ -37,6 +38,14 @@ def check_grid(name: str, count: int, what: str, years: int) -> None:
         raise InputError(
             f"{name}: {count:,} {what} x {years:,} years is above the limit of {ZONE_YEARS:,}. "
             f"Merge {what} or shorten the horizon."
+        )
+
+
+def check_vintages(count: int) -> None:
+    if count > ZONE_YEAR_VINTAGES:
+        raise InputError(
+            f"zones x years x years of building is {count:,}, above the limit of "
+            f"{ZONE_YEAR_VINTAGES:,}. Merge zones or shorten the horizon."
         )
 
 

@@ -21,6 +21,9 @@ _NO_RECORD = ("", "na", "n/a", "nan", "#n/a", "null", "-", "missing")
 
 
 def table_records(table: Table) -> Records:
+    months = [c for c in table.columns if dates.month_of(table.headers[c])]
+    if [dates.month_of(table.headers[c]) for c in months] == list(range(1, 13)):
+        return _records_by_month(table, months)
     times, used = _times(table)
     column = _insolation_column(table, used)
     values = table.numbers(column, blanks=_NO_RECORD)
@@ -28,6 +31,30 @@ def table_records(table: Table) -> Records:
     is_yearly = len(np.unique(times.astype("datetime64[Y]"))) == len(np.unique(times))
     unit = _unit(table, column, is_yearly)
     return Records(table.source, times, values, unit, lambda row: table.place(row, column))
+
+
+def _records_by_month(table: Table, months: list[int]) -> Records:
+    """A row a year and a column a month, as in NASA POWER's monthly files."""
+    year, parameter = table.require(*dates.YEAR), table.find("parameter")
+    names = [""] * len(table) if parameter is None else table.labels(parameter)
+    rows = [row for row, name in enumerate(names) if not name or _is_global(name)]
+    years = [] if year is None else dates.read_years(table, year)
+    values = np.column_stack([table.numbers(c, blanks=_NO_RECORD) for c in months])
+    table.check()
+    if not rows:
+        raise InputError(f"{table.source} has no rows of insolation, such as ALLSKY_SFC_SW_DWN.")
+    starts = 12 * (np.array(years, dtype=int)[rows, None] - 1970) + np.arange(12)
+    return Records(
+        table.source,
+        starts.ravel().astype("datetime64[M]").astype("datetime64[s]"),
+        values[rows].ravel(),
+        _unit(table, months[0], False, names[rows[0]]),
+        lambda at: table.place(rows[at // 12], months[at % 12]),
+    )
+
+
+def _is_global(name: str) -> bool:
+    return bool(_GLOBAL.search(folded(name))) and not _OTHER.search(folded(name))
 
 
 def _times(table: Table) -> tuple[Times, set[int | None]]:
@@ -77,7 +104,7 @@ def _part(table: Table, column: int | None, low: int, high: int) -> Ints:
 def _insolation_column(table: Table, used: set[int | None]) -> int:
     others = {c: table.headers[c] for c in table.columns if c not in used}
     usable = [c for c, h in others.items() if not (is_note(h) or _OTHER.search(folded(h)))]
-    named = [c for c in usable if _GLOBAL.search(folded(others[c]))]
+    named = [c for c in usable if _is_global(others[c])]
     with_unit = [c for c in named or usable if find_unit(others[c])]
     candidates = with_unit or named or usable
     if len(candidates) == 1:
@@ -89,9 +116,9 @@ def _insolation_column(table: Table, used: set[int | None]) -> int:
     )
 
 
-def _unit(table: Table, column: int, is_yearly: bool) -> Unit:
+def _unit(table: Table, column: int, is_yearly: bool, name: str = "") -> Unit:
     """From the header, or else from the lines above it, where NASA POWER lists its columns."""
-    header = table.headers[column]
+    header = name or table.headers[column]
     if unit := find_unit(header):
         return unit
     lines = [line for line in table.preamble if header and line.startswith(header)]

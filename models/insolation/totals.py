@@ -16,6 +16,7 @@ from .units import Unit
 
 _HOUR, _DAY = 3600, 86400
 _YEARLY_RANGE = 400, 3400  # kWh/m²: from below the Arctic's to a tilted panel's in the Atacama
+_DIMMEST_YEAR = 0.75  # of the median; real years stay within about 15% of it
 _BRIGHTEST = 2.0  # kW/m², for a moment at a cloud's edge
 _BRIGHTEST_DAY = 0.6  # kW/m² on average, at the South Pole in midsummer
 _NIGHT_OFFSET = -0.02  # kW/m²: a pyranometer reads a little below zero in the dark
@@ -140,6 +141,13 @@ def _check_plausible(records: Records, years: Ints, totals: Floats) -> None:
             f"{records.source}: read in {records.unit.name}, the yearly totals in kWh/m² are "
             f"{listing(found, 3)}, but sites on Earth get {low} to {high:,}. Correct the unit in "
             "the header, or the values."
+        )
+    # A table of totals cannot show a gap, and nor can a logger that writes 0 when it is off.
+    usual = np.median(totals)
+    if dim := [str(year) for year in years[totals < _DIMMEST_YEAR * usual]]:
+        warn(
+            f"{records.source}: the total of {listing(dim)} is far below the usual {usual:,.0f} "
+            "kWh/m². If part of a year is missing, empty its cells, and it will be left out."
         )
 
 

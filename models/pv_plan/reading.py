@@ -24,11 +24,16 @@ def read_inputs(case_file: CaseFile) -> PlanInputs:
     _check_horizon(case_file, horizon)
     must_run = _must_run(case_file, case)
     years = range(horizon.first_year, horizon.first_year + horizon.years)
+    if case_file.faulty & {("lines",), ("yearly",)}:
+        case_file.check()  # or every input in that table would be called missing
     listed = _open_tables(case_file, case)
 
     zones = Axis(ZONE, tables.read_zones(listed[ZONE]))
     if not zones.labels:
         case_file.check()
+    vintages = min(horizon.build_years, horizon.years) - horizon.dead_band
+    with case_file.problems.gathering(case_file.place("horizon.build_years")):
+        limits.check_vintages(len(zones.labels) * horizon.years * vintages)
     lines = tables.read_lines(listed[LINE], zones) if LINE in listed else ()
     if LINE in listed and len(lines) != len(listed[LINE]):
         case_file.check()
@@ -131,7 +136,7 @@ def _gather(
                 given[name] = _written(case_file, name, value, axes)
         elif LINE in spec.axes and not axes[LINE].labels:
             given[name] = Given(np.empty((1, 0)), lambda _: "")
-        elif not spec.optional:
+        elif not (spec.optional or case_file.faulty & {("inputs",), ("inputs", name)}):
             homes = [f" or as a column of the {axis} table" for axis in spec.axes if axis != YEAR]
             case_file.complain("inputs", f"{name} is missing. Give it in [inputs]{''.join(homes)}.")
     if not case_file.problems:

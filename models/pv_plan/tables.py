@@ -9,7 +9,7 @@ import numpy as np
 
 from sensitivity.arrays import Floats, Ints
 from sensitivity.errors import listing, suggestion, warn
-from sensitivity.inputs import dates
+from sensitivity.inputs import dates, units
 from sensitivity.inputs.cells import IsHeader, among, folded, split_unit
 from sensitivity.inputs.problems import quoted
 from sensitivity.inputs.table import Table, is_note
@@ -131,6 +131,7 @@ def input_table(table: Table, name: str, axes: Mapping[str, Axis]) -> Given | No
         key = next(iter(keys or rest), None)  # the corner cell need not name its column
         headed = [c for c in rest if _heading(across, table.headers[c]) is not None]
         if key is not None and list(keys.values()) in ([down], []) and headed:
+            _check_corner(table, key, name)
             rows = _rows_by_label(table, {key: down})
             columns = _columns_by_label(table, [c for c in rest if c != key], across)
             return _given(table, name, [down, across], *np.meshgrid(rows, columns, indexing="ij"))
@@ -151,6 +152,13 @@ def warn_of_unused(table: Table) -> None:
         is_year = dates.year_of(split_unit(header)[0]) is not None
         if not (column in table.read or _is_key(header) or is_note(header) or is_year):
             warn(f"{table.place(None, column)}: no input takes this column, so it is not used.")
+
+
+def _check_corner(table: Table, column: int, name: str) -> None:
+    """The corner of a wide table can give the unit of all of it: 'demand (GW)'."""
+    written, unit = table.unit(column), INPUTS[name].unit
+    if written and not units.same_unit(written, unit):
+        table.complain(None, column, units.wrong_unit(written, unit))
 
 
 def _given(table: Table, name: str, axes: list[Axis], rows: Ints, columns: Ints) -> Given:

@@ -13,7 +13,7 @@ from sensitivity.analysis.distributions import parse_distribution
 from sensitivity.case import Case
 from sensitivity.errors import InputError, suggestion
 from sensitivity.inputs import units
-from sensitivity.inputs.case_file import FORMAT, CaseFile, Common
+from sensitivity.inputs.case_file import CaseFile, Common
 from sensitivity.inputs.case_workbook import has_input_unit
 from sensitivity.inputs.dates import is_time_header
 from sensitivity.inputs.problems import quoted
@@ -28,16 +28,14 @@ if TYPE_CHECKING:
 
 
 def build_case(case_file: CaseFile, history: Path | None = None) -> Case:
-    version = case_file.data.get("format", FORMAT)
-    if isinstance(version, int | float) and version > FORMAT:
-        raise case_file.error(
-            "format",
-            f"the case is in format {version}, and this release reads up to format {FORMAT}. "
-            "Upgrade pv-sensitivity.",
-        )
+    case_file.check_format()
     build = _builder(case_file)
     common = case_file.common()
-    model = build(case_file)
+    for selector, spread in common.uncertainty.items() if common else ():
+        with case_file.problems.gathering(case_file.place(("uncertainty", selector))):
+            parse_distribution(selector, spread)
+    with case_file.problems.gathering():
+        model = build(case_file)
     case_file.check()
     assert common is not None
     _check_selectors(case_file, common, model.parameters)
@@ -79,8 +77,6 @@ def _check_selectors(case_file: CaseFile, common: Common, parameters: Parameters
     for key, selector in selectors:
         with case_file.problems.gathering(case_file.place(key)):
             select(parameters, selector)
-            if key[0] == "uncertainty":
-                parse_distribution(selector, common.uncertainty[selector])
 
 
 def _check_units(case_file: CaseFile, parameters: Parameters) -> None:

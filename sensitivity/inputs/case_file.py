@@ -1,6 +1,6 @@
 """A case file as a model's `build` receives it, whether it was TOML or a workbook."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -49,18 +49,38 @@ class CaseFile:
     problems: Problems = field(default_factory=Problems)  # its tables' too
     tables: dict[str, Table] = field(default_factory=dict)  # those read so far, by reference
     other_files: list[Path] = field(default_factory=list)
+    faulty: set[Key] = field(default_factory=set)  # the keys that their schema refused
 
     @property
     def sources(self) -> tuple[Path, ...]:
         return tuple(dict.fromkeys(path.absolute() for path in (self.path, *self.other_files)))
 
     def validate(self, schema: type[Schema]) -> Schema:
-        """Everything but the common keys, as the model's schema. Raises all problems at once."""
+        """Everything but the common keys, as the model's schema.
+
+        Faulty keys that the schema can do without are noted and left out, so that one run finds
+        the other problems too. Call `check` before using the values.
+        """
         own = {key: value for key, value in self.data.items() if key not in Common.model_fields}
         result = self._checked(schema, own)
-        self.check()
+        if result is None:
+            result = checked(schema, _without(own, self.faulty))[0]
+        if result is None:
+            self.check()
         assert result is not None
         return result
+
+    def check_format(self) -> None:
+        """Comes first: nothing else in a newer file need make sense to this release."""
+        version = self.data.get("format", FORMAT)
+        if isinstance(version, bool) or not isinstance(version, int | float):
+            raise self.error("format", f"format must be a whole number, such as {FORMAT}.")
+        if version > FORMAT:
+            raise self.error(
+                "format",
+                f"the case is in format {version}, and this release reads up to format {FORMAT}. "
+                "Upgrade pv-sensitivity.",
+            )
 
     def common(self) -> Common | None:
         """The common keys. Their problems are raised with those of `validate`."""
@@ -113,9 +133,18 @@ class CaseFile:
 
     def _checked(self, schema: type[Schema], data: Mapping[str, Any]) -> Schema | None:
         result, problems = checked(schema, data, list(Common.model_fields))
+        self.faulty.update(key[:2] for key in problems)
         for key, problem in problems.items():
             self.complain(key, f"{spelled(key) or 'the case'} {problem}")
         return result
+
+
+def _without(data: Mapping[str, Any], keys: Collection[Key], at: Key = ()) -> dict[str, Any]:
+    return {
+        name: _without(value, keys, (*at, name)) if isinstance(value, dict) else value
+        for name, value in data.items()
+        if (*at, name) not in keys
+    }
 
 
 def _parts(key: Key | str) -> Key:

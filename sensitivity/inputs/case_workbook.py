@@ -14,7 +14,7 @@ import pandas as pd
 import tomlkit
 
 from sensitivity.errors import InputError, listing, warn
-from sensitivity.inputs.case_file import CaseFile
+from sensitivity.inputs.case_file import FORMAT, CaseFile
 from sensitivity.inputs.case_toml import parse_toml
 from sensitivity.inputs.cells import Cell, Percent, Unreadable, among, folded, text_of
 from sensitivity.inputs.decoding import read_bytes
@@ -40,6 +40,7 @@ def read_workbook(path: Path) -> CaseFile:
         )
     reader = _Reader(str(path))
     data = reader.section(sheet_table(str(path), sheets, top, _IS_HEADER, reader.problems), ())
+    CaseFile(path, data, reader.places).check_format()
     others = []
     for name in (name for name in sheets if name != top):
         # The first look keeps its problems to itself: the sheet may be a table, or notes.
@@ -47,7 +48,8 @@ def read_workbook(path: Path) -> CaseFile:
         if look.find("key") is None and look.find("entry") is None:
             others.append(name)
             continue
-        table, key = sheet_table(str(path), sheets, name, _IS_HEADER, reader.problems), name.lower()
+        table = sheet_table(str(path), sheets, name, _IS_HEADER, reader.problems)
+        key = name.strip().lower()
         if key in data:
             reader.problems.add(table.place(), f"'{key}' is a key of sheet {top} too. Keep one.")
         reader.places[key,] = f"sheet {name}"
@@ -168,7 +170,8 @@ def case_sheets(
         columns = dict.fromkeys(["key", "value", *unit_column, *inline, "note"])
         return pd.DataFrame(rows, columns=list(columns), dtype=object)
 
-    sheets = {_TOP: frame((), {k: v for k, v in case_file.data.items() if k not in sections})}
+    top = {key: value for key, value in case_file.data.items() if key not in sections}
+    sheets = {_TOP: frame((), {"format": FORMAT} | top)}
     for name, section in sections.items():
         if isinstance(section, dict):
             sheets[name] = frame((name,), section)

@@ -5,7 +5,8 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from functools import partial
+from itertools import chain, islice, tee
 
 from sensitivity import limits
 from sensitivity.errors import InputError
@@ -47,14 +48,14 @@ def _separator(text: str, source: str, is_header: IsHeader) -> str:
 
 
 def _rows(text: str, separator: str, source: str) -> Iterator[Row]:
-    reader = csv.reader(
-        chain(io.StringIO(text), [_END]),
-        delimiter=separator or _NO_SEPARATOR,
-        skipinitialspace=True,
-    )
-    line = 1
-    with suppress(csv.Error):  # a cell of more than 128 kB
+    split = partial(csv.reader, delimiter=separator or _NO_SEPARATOR, skipinitialspace=True)
+    lines, raw = tee(chain(io.StringIO(text), [_END]))
+    reader, line = split(lines), 1
+    with suppress(csv.Error):  # a stray quotation mark, or a cell of more than 128 kB
         for fields in reader:
+            record = list(islice(raw, reader.line_num + 1 - line))
+            if len(record) > 1:
+                next(split(record, strict=True))  # two stray marks would swallow the rows between
             if fields == [_END]:
                 return
             if fields and fields[-1].endswith(_END):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from sensitivity.inputs.cells import Cell, IsHeader, Row, text_of
 from sensitivity.inputs.numerals import is_numeral
@@ -34,6 +35,15 @@ def _rank(header: Header) -> tuple[int, bool, int]:
         return 0, False, len(filled)
     # A title can be a header's word too ("Demand"), but it stands alone in its row.
     return header.known, len(filled) > 1 and not any(map(holds_number, filled)), 0
+
+
+def earlier_table(titles: Sequence[Row], is_header: IsHeader) -> int | None:
+    """The row of a header with numbers below it, among rows that would be skipped as titles."""
+    for (number, cells), (_, below) in pairwise(titles):
+        names = [text_of(cell) for cell in cells if cell != "" and not holds_number(cell)]
+        if sum(map(is_header, names)) > 1 and any(map(holds_number, below)):
+            return number
+    return None
 
 
 def is_comment(cells: Sequence[Cell]) -> bool:

@@ -28,6 +28,11 @@ _NAME = "scenario"
 _SCALE = re.compile(r"\s*scale\s*:\s*", re.IGNORECASE)
 _SWEEP_FORMS = "Write FROM:TO:COUNT, such as 0.3:0.5:21, or a list, such as 0.3,0.4,0.5."
 _SUSPECT_RATIO = 30  # a slip of unit is a factor of 100 or 1000
+_SMALL_FACTOR = 0.25
+_SIGNS = ("+", "-", "\u2212")
+_NO_FACTOR = (
+    "is a change, not a factor. Write 1.1 or 110% for a tenth more, and 0.9 for a tenth less."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +106,7 @@ def _scenarios(
     # Sets go before scales, and broad before narrow, so `fit[2012]` overrides `fit`.
     keys = sorted(moves, key=lambda key: (moves[key].kind != "set", -len(moves[key].positions)))
     for key in keys:
-        if doubt := _doubt(moves[key], amounts[key], parameters):
+        if doubt := unit_doubt(moves[key], amounts[key], parameters):
             row, reason = doubt
             warn(
                 f"{source}, scenario {quoted(names[row])}: {key} is {amounts[key][row]:g}, {reason}"
@@ -169,17 +174,33 @@ def _respelled(selector: str, parameters: Parameters) -> str:
 def _amounts(table: Table, column: int, move: Move, written: str, parameters: Parameters) -> Floats:
     if move.kind == "set":
         unit = parameters.family_at(move.positions[0]).unit
-        return table.numbers(column, unit, blanks=[""], written=written)
-    for row, cell in enumerate(table.cells(column)):
-        if re.fullmatch(r"[+-].*%", text := text_of(cell)):
-            remedy = "Write 1.1 or 110% for a tenth more, and 0.9 for a tenth less."
-            table.complain(row, column, f"{quoted(text)} is a change, not a factor. {remedy}")
-    return table.numbers(column, "", blanks=[""], written=written)
+        # A model that declares no units has none to compare the header's with.
+        is_comparable = _has_units(parameters) or units.is_percent(written)
+        return table.numbers(column, unit if is_comparable else None, blanks=[""], written=written)
+    texts = [text_of(cell) for cell in table.cells(column)]
+    factors = table.numbers(column, "", blanks=[""], written=written)
+    doubtful = []
+    for row, text in enumerate(texts):
+        in_percent = text.endswith("%") or units.is_percent(written)
+        if in_percent and text.startswith(_SIGNS):
+            table.complain(row, column, f"{quoted(text)} {_NO_FACTOR}")
+        elif in_percent and factors[row] <= _SMALL_FACTOR:  # a spreadsheet drops the + of +5%
+            doubtful.append(row)
+    for row in doubtful[:1]:
+        warn(
+            f"{table.place(row, column)}: {quoted(texts[row])} is read as the factor "
+            f"{factors[row]:g}. For that much more, write {1 + factors[row]:g}."
+        )
+    return factors
 
 
-def _doubt(move: Move, amounts: Floats, parameters: Parameters) -> tuple[int, str] | None:
+def _has_units(parameters: Parameters) -> bool:
+    return any(family.unit for family in parameters.families)
+
+
+def unit_doubt(move: Move, amounts: Floats, parameters: Parameters) -> tuple[int, str] | None:
     """The first amount that looks like a slip of unit. Only a model with units can tell."""
-    if not any(family.unit for family in parameters.families):
+    if not _has_units(parameters):
         return None
     sizes = np.abs(amounts)
     if move.kind == "scale":
@@ -191,7 +212,7 @@ def _doubt(move: Move, amounts: Floats, parameters: Parameters) -> tuple[int, st
         if not len(base):
             return None
         odd = sizes > _SUSPECT_RATIO * base.max()
-        odd |= (sizes > 0) & (sizes < base.min() / _SUSPECT_RATIO**2)
+        odd |= (sizes > 0) & (sizes < base.min() / (10 * _SUSPECT_RATIO))
         read_as = "as a fraction" if units.is_fraction(unit) else f"in {unit}"
         reason = f"far from the case's {base[0]:g}. Its unit may be wrong: it is read {read_as}."
     return (int(odd.argmax()), reason) if odd.any() else None
@@ -217,6 +238,8 @@ def _sweep_values(key: str, sweep: str | Sequence[float]) -> Floats:
         value = None if re.match(r"0\d", text) or "," in text else readings(text)[0]
         if value is None:
             raise InputError(f"Sweep of {key}: {quoted(text)} is not a number. {_SWEEP_FORMS}")
+        if _SCALE.match(key) and text.startswith(_SIGNS) and text.endswith("%"):
+            raise InputError(f"Sweep of {key}: {quoted(text)} {_NO_FACTOR}")
         return value
 
     if not isinstance(sweep, str):

@@ -24,7 +24,7 @@ from sensitivity.inputs.cells import (
 )
 from sensitivity.inputs.decoding import decode, read_bytes
 from sensitivity.inputs.delimited import split_rows
-from sensitivity.inputs.layout import find_header, is_comment
+from sensitivity.inputs.layout import earlier_table, find_header, is_comment
 from sensitivity.inputs.problems import Problems, quoted
 from sensitivity.limits import check_table
 
@@ -59,6 +59,9 @@ class Table:
         self.read: dict[int, tuple[str, Floats]] = {}  # each column of numbers, with its header
         check_table(source, len(self), len(self) * len(self.columns))
         self._check_strays()
+        if (earlier := earlier_table(rows[: header.at], is_header)) is not None:
+            problem = f"another table starts above it, in row {earlier}. Keep one table here."
+            self.problems.add(f"{source}, row {self.header_row}", problem)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -83,9 +86,10 @@ class Table:
         self.problems.check()
 
     def find(self, *names: str) -> int | None:
-        """The column with one of these names, in any letter case and with any unit."""
-        matches = among(*names)
-        found = [column for column in self.columns if matches(self.headers[column])]
+        """The column with the first name, or else another, in any letter case and with any unit."""
+        choices = among(names[0]), among(*names)
+        usual, other = ([c for c in self.columns if fits(self.headers[c])] for fits in choices)
+        found = usual or other
         for column in found[1:]:
             self.complain(None, column, f"repeats column {_letters(found[0])}. Keep one of them.")
         return found[0] if found else None
@@ -191,7 +195,7 @@ class Table:
         doubtful = [text for _, text in texts if len(set(numerals.readings(text))) > 1]
         plain = self.separator in (",", "")
         usual = all(
-            re.search(r"[$£] *\d+,", text) or (plain and "," not in text) for text in doubtful
+            re.search(r"(?<!R)[$£] *\d+,", text) or (plain and "," not in text) for text in doubtful
         )
         return (numerals.POINT, "a CSV file") if usual and self.separator != ";" else ("", "")
 

@@ -1,8 +1,10 @@
 """From a workbook to rows of cells. Formulas are never computed: their saved values are read."""
 
 import io
+import re
 import warnings
 import zipfile
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import date, datetime, time
@@ -13,6 +15,7 @@ from sensitivity.errors import InputError
 from sensitivity.inputs.cells import Cell, Percent, Row, Unreadable, tidy
 
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _UNSAVED = Unreadable(
     "the formula has no saved value. Open the workbook in Excel or LibreOffice, and save it."
 )
@@ -75,6 +78,7 @@ def _read(data: bytes, source: str) -> dict[str, list[Row]]:
                 for read, at in computed:
                     read[at] = _UNSAVED
             if rows:
+                _fill_merged(values, rows)
                 sheets[values.title] = rows
     return sheets
 
@@ -82,6 +86,27 @@ def _read(data: bytes, source: str) -> dict[str, list[Row]]:
 def _rows(sheet: Any) -> Iterator[Any]:
     sheet.reset_dimensions()  # the size that a sheet declares can be too small, or vast
     yield from sheet.iter_rows()
+
+
+def _fill_merged(sheet: Any, rows: list[Row]) -> None:
+    """Only its first cell stores a merged block's value, but it shows in all of them."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as stream:  # openpyxl's streaming reader skips the merges
+        blocks = _MERGED.findall(stream.read())
+    numbers, filled = [number for number, _ in rows], 0
+    for block in blocks:
+        left, top, right, bottom = range_boundaries(block.decode())
+        start, end = bisect_left(numbers, top), bisect_left(numbers, bottom + 1)
+        if start == end or numbers[start] != top or len(rows[start][1]) < left:
+            continue
+        value = rows[start][1][left - 1]
+        right = left if isinstance(value, str) else right  # a title spans columns, but is one cell
+        filled += (end - start) * right
+        limits.check_table(f"Sheet {sheet.title}", 0, filled)
+        for _, cells in rows[start:end]:
+            cells.extend([""] * (right - len(cells)))
+            cells[left - 1 : right] = [value] * (right - left + 1)
 
 
 def _cell(saved: Any, typed: Any) -> Cell:
