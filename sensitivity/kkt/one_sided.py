@@ -158,19 +158,18 @@ def _from_faces(
     ray: Ray, base: Point, change: Arrays, stepped: dict[float, Point | Status]
 ) -> Side:
     bound = min_max_slope(base, change)
+    failures = [found for _, found in sorted(stepped.items()) if isinstance(found, Status)]
+    # At the smallest steps the solver's tolerance can hide that there is no solution.
+    unsolvable = isinstance(stepped[STEPS[0] * ray.scale], Status) and len(failures) >= 2
+    if isinstance(bound, Status) and bound is not Status.ERROR and (ray.is_linear or unsolvable):
+        return Side(np.nan, reason=_REASONS[bound if ray.is_linear else failures[0]])
     for limit in _limits(ray, base, stepped):
         agrees = not isinstance(bound, Status) and np.isclose(bound, limit.slope, 1e-4, 1e-9)
         slope = float(bound) if agrees else limit.slope
         return Side(slope, limit.point, limit.start, limit.rates)
-    failures = [found for _, found in sorted(stepped.items()) if isinstance(found, Status)]
     if ray.is_linear:
         return Side(np.nan, reason=_REASONS[bound]) if isinstance(bound, Status) else Side(bound)
-    # At the smallest step the solver's tolerance can hide that there is no solution.
-    if isinstance(stepped[STEPS[0] * ray.scale], Status) and len(failures) >= 2:
-        borne_out = False
-    else:
-        borne_out = not isinstance(bound, Status) and _borne_out(base, bound, stepped)
-    if borne_out:
+    if not (unsolvable or isinstance(bound, Status)) and _borne_out(base, bound, stepped):
         return Side(bound)
     return Side(np.nan, reason=_REASONS[failures[0]] if len(failures) >= 2 else JUMP)
 

@@ -118,5 +118,6 @@ def solve_state(
     count = len(arrays.cost)
     x, multipliers = solution[:count], np.zeros((2, len(arrays.lower)))
     multipliers[:, active] = solution[count:], tolerance[count:]
-    level_tolerance = abs(arrays.normals) @ (tolerance[:count] + 1e-12 * np.abs(x)) + floor
+    level_tolerance = abs(arrays.normals) @ (tolerance[:count] + 1e-12 * np.abs(x) + floor)
+    level_tolerance[level_tolerance == 0] = floor  # an empty row has no scale of its own
     return State(arrays.levels(x), multipliers[0], level_tolerance, multipliers[1])
