@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sensitivity.analysis.selecting import selector_text
+from sensitivity.analysis.selecting import selector_text, warn_of_untraced
 from sensitivity.batch import Batch, Move
 from sensitivity.case import Case
 from sensitivity.errors import InputError
@@ -43,7 +43,7 @@ def solve(
         raise InputError(f"--time-limit is {time_limit}. Give a number of seconds above 0.")
     case = _as_case(case)
     if set or scale:
-        parameters = _changed(case.model.parameters, set or {}, scale or {})
+        parameters = _changed(case.model, set or {}, scale or {})
         case = replace(case, model=replace(case.model, parameters=parameters))
     if isinstance(case.model, Program):
         from sensitivity.program_solution import ProgramSolution
@@ -77,9 +77,8 @@ def _is_finite(amount: object) -> bool:
     return isinstance(amount, numbers.Real) and math.isfinite(amount)
 
 
-def _changed(
-    parameters: Parameters, values: Mapping[Any, float], factors: Mapping[Any, float]
-) -> Parameters:
+def _changed(model: Any, values: Mapping[Any, float], factors: Mapping[Any, float]) -> Parameters:
+    parameters: Parameters = model.parameters
     moves: list[Move] = []
     amounts: list[float] = []
     for option, changes in (("--set", values), ("--scale", factors)):
@@ -89,6 +88,7 @@ def _changed(
                 raise InputError(f"{option} {selection.name}={amount}: give a finite number.")
             moves.append(selection.setting() if option == "--set" else selection.scaling())
             amounts.append(amount)
+            warn_of_untraced(model, {selection.name: moves[-1]})
     batch = Batch(tuple(moves), np.array([amounts], dtype=float))
     for _, reason in parameters.outside_domain(batch.positions, batch.values(parameters.values)):
         raise InputError(f"After --set and --scale, {reason}. Give a value in that range.")

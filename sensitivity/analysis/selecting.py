@@ -1,13 +1,14 @@
 """From what a user names to directions in parameter space."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from sensitivity.arrays import Floats, Sparse
-from sensitivity.errors import InputError
+from sensitivity.batch import Move
+from sensitivity.errors import InputError, listing, warn
 from sensitivity.inputs.selectors import Selection, immutable_message, select
 from sensitivity.parameters import Parameters, entry_name
 from sensitivity.solution import Solution
@@ -68,6 +69,16 @@ def directions(solution: Solution, selections: Sequence[Selection], per_unit: bo
 
 def direction(solution: Solution, selection: Selection, per_unit: bool) -> Floats:
     return np.asarray(directions(solution, [selection], per_unit).toarray()[:, 0])
+
+
+def warn_of_untraced(model: Any, moves: Mapping[str, Move]) -> None:
+    """A change that cannot reach the model would look like one that makes no difference."""
+    used = model.tape.used()
+    if names := [name for name, move in moves.items() if not used[move.positions].any()]:
+        warn(
+            f"No active part of the model refers to {listing(names)}, so changing it does nothing. "
+            "A Param that sizes a set, or was read with value(), leaves no trace."
+        )
 
 
 def _require_any(parameters: Parameters) -> None:

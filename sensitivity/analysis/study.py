@@ -12,7 +12,7 @@ import pandas as pd
 from sensitivity.analysis.plans import MOST_PLANS, compare_plans
 from sensitivity.analysis.resampling import history_spread
 from sensitivity.analysis.results import records, result
-from sensitivity.analysis.selecting import selector_text
+from sensitivity.analysis.selecting import selector_text, warn_of_untraced
 from sensitivity.errors import InputError, listing
 from sensitivity.inputs.scenarios import Scenarios, read_scenarios, sweep_scenarios
 from sensitivity.outcomes import How, Outcomes, Resolving, Status
@@ -49,6 +49,9 @@ def study(
     """
     resolving = Resolving(plan, method, jobs, scheduler, seed)
     points = _scenarios(solution, scenarios, sweep)
+    warn_of_untraced(
+        solution.case.model, dict(zip(points.columns, points.batch.moves, strict=True))
+    )
     names = _output_names(solution, outputs)
     protected = list(solution.case.sources)
     if isinstance(scenarios, str | Path):

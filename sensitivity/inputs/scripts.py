@@ -6,6 +6,8 @@ import runpy
 import sys
 import traceback
 from collections.abc import Collection, Iterator
+from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from sensitivity.program.from_pyomo import compile_model
 from sensitivity.program.program import Program
 
 _MOST_BUILDS = 24
+_NUDGE = 1.001
 
 
 def load_script(path: Path, data: Path | None) -> Program:
@@ -29,25 +32,46 @@ def load_script(path: Path, data: Path | None) -> Program:
     for _ in range(_MOST_BUILDS):
         if not untried or not (group := untried.pop()):
             break
-        if found := _rebuild(path, data, [*mutable, *group], as_written):
+        found = _rebuild(path, data, [*mutable, *group])
+        if (
+            found
+            and _same_numbers(as_written, found)
+            and _traced(path, data, found, mutable, group)
+        ):
             program, mutable = found, [*mutable, *group]
         elif len(group) > 1:
             untried += [group[len(group) // 2 :], group[: len(group) // 2]]
     if stuck := program.parameters.immutable:
         warn(
-            f"{path}: {immutable_message(stuck)} The script does not build that way as it "
-            "stands, so also stop using them in `if` tests and as indices."
+            f"{path}: {immutable_message(stuck)} As the script stands that is not enough: use "
+            "them directly, not through value(), `if` tests, indices or other Params."
         )
     return program
 
 
-def _rebuild(path: Path, data: Path | None, names: list[str], original: Program) -> Program | None:
+def _rebuild(
+    path: Path, data: Path | None, names: list[str], nudged: Collection[str] = ()
+) -> Program | None:
     try:
-        with _made_mutable(names), contextlib.redirect_stderr(None):
-            program = compile_model(_build(path, data))
+        with _made_mutable(names, nudged), contextlib.redirect_stderr(None):
+            return compile_model(_build(path, data))
     except InputError:
         return None
-    return program if _same_numbers(original, program) else None
+
+
+def _traced(
+    path: Path, data: Path | None, program: Program, others: list[str], group: list[str]
+) -> bool:
+    """Whether a build with slightly other values gives what the program predicts. It does not
+    if the script reads a Param's number and computes with that, which would hide its effect."""
+    built = _rebuild(path, data, [*others, *group], nudged=group)
+    if built is None:  # the script checks its data, so this cannot be tried
+        return True
+    values, names = program.parameters.values.copy(), _local(group)
+    for name, positions in program.parameters.positions.items():
+        if name.rpartition(".")[2] in names:
+            values[positions] *= _NUDGE
+    return _same_numbers(built, replace(program, parameters=program.parameters.with_values(values)))
 
 
 def _same_numbers(a: Program, b: Program) -> bool:
@@ -64,22 +88,32 @@ def _same_numbers(a: Program, b: Program) -> bool:
 
 
 @contextlib.contextmanager
-def _made_mutable(names: Collection[str]) -> Iterator[None]:
+def _made_mutable(names: Collection[str], nudged: Collection[str]) -> Iterator[None]:
     """Pyomo's own switch, `Param.DefaultMutable`, cannot tell one Param from another."""
     construct = pyo.Param.construct
-    # A block that is still being built does not know its full name yet.
-    local_names = {name.rpartition(".")[2] for name in names}
+    names, nudged = _local(names), _local(nudged)
 
-    def construct_mutable(param: Any, *arguments: Any, **options: Any) -> Any:
-        if not param.is_constructed() and param.local_name in local_names:
+    def construct_mutable(param: Any, *arguments: Any, **options: Any) -> None:
+        chosen = not param.is_constructed() and param.local_name in names
+        if chosen:
             param._mutable = True
-        return construct(param, *arguments, **options)
+        construct(param, *arguments, **options)
+        if chosen and param.default() is not pyo.Param.NoValue and param.index_set().isfinite():
+            list(param.values())  # stores the default values, so that they are nudged too
+        for entry in param.sparse_values() if chosen and param.local_name in nudged else ():
+            if isinstance(entry._value, Real):
+                entry._value *= _NUDGE  # past the Param's domain, which may be whole numbers
 
     pyo.Param.construct = construct_mutable
     try:
         yield
     finally:
         pyo.Param.construct = construct
+
+
+def _local(names: Collection[str]) -> set[str]:
+    """A block that is still being built does not know its full name yet."""
+    return {name.rpartition(".")[2] for name in names}
 
 
 def _build(path: Path, data: Path | None) -> Any:

@@ -129,14 +129,22 @@ def _records(text: str) -> Iterator[tuple[int, str, list[str]]]:
 
 def _check_mps(text: str, path: Path) -> None:
     """HiGHS reads `1,5` as 1 and `abc` as 0, without a word."""
+    rows = set()
     for number, section, fields in _records(text):
         if section == "ENDATA":
             return
+        if section == "ROWS":
+            rows.update(fields[1:])  # each word, since a fixed-format name can hold spaces
         if section not in _WITH_NUMBERS or not fields or "'MARKER'" in fields:
             continue
         if section == "BOUNDS" and fields[0].upper() in _WITHOUT_VALUE:
             continue
         two_values = len(fields) == 5 and section in _WITH_NUMBERS[:3]
+        if section == "COLUMNS" and len(fields) > 2 and fields[-2] not in rows:
+            raise InputError(
+                f"{path}, line {number}: there is no row '{fields[-2][:40]}'. Correct the name, "
+                "or add it under ROWS."
+            )
         for field in [fields[2]] * two_values + fields[-1:]:
             if not _NUMBER.fullmatch(field):
                 raise InputError(
