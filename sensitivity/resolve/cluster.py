@@ -1,10 +1,12 @@
 """A connection to a Dask scheduler that someone has started with `dask scheduler`."""
 
+import asyncio
 import atexit
 import hashlib
 import pickle
+import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from sensitivity.errors import InputError
@@ -25,25 +27,29 @@ class Cluster:
             ) from None
         self.address, self._jobs = address, dict[str, Any]()
         try:
+            with ThreadPoolExecutor(1) as thread:  # in Jupyter, this one has an event loop already
+                thread.submit(asyncio.run, _greet(address)).result()
             self.client = Client(address, timeout=_ANSWER, set_as_default=False)
-        except (OSError, ValueError) as error:
+        except Exception as error:  # whatever else listens there can answer anything
             raise self._silent() from error
         atexit.register(self.client.close)
 
     def threads(self) -> int:
         """How many tasks can run at once. Raises if the scheduler or all its workers are gone."""
-        if self.client.status != "running":
-            raise self._silent()
-        try:
-            self.client.wait_for_workers(1, timeout=_JOIN)
-            return int(sum(self.client.nthreads().values())) or 1
-        except TimeoutError:
-            raise InputError(
-                f"The Dask scheduler at {self.address} has no workers. Start one with "
-                f"`dask worker {self.address}`, then run the same command again."
-            ) from None
-        except OSError as error:
-            raise self._silent() from error
+        deadline = time.monotonic() + _JOIN
+        while time.monotonic() < deadline:
+            if self.client.status != "running":
+                raise self._silent()
+            try:
+                if count := sum(self.client.nthreads(callback_timeout=_JOIN).values()):
+                    return int(count)
+            except OSError as error:
+                raise self._silent() from error
+            time.sleep(0.1)
+        raise InputError(
+            f"The Dask scheduler at {self.address} has no workers. Start one with "
+            f"`dask worker {self.address}`, then run the same command again."
+        )
 
     def submitter(self, packed: bytes) -> Callable[[Callable[[Job], Rows]], Future[Rows]]:
         """The program is a task's result, so Dask copies it once to each worker, and can
@@ -87,6 +93,15 @@ def connect(address: str) -> Cluster:
     if address not in _connections or _connections[address].client.status != "running":
         _connections[address] = Cluster(address)
     return _connections[address]
+
+
+async def _greet(address: str) -> None:
+    """Dask's own timeout does not cover a port that accepts a connection and then says nothing."""
+    from distributed import Security, comm
+
+    async with asyncio.timeout(_ANSWER):
+        link = await comm.connect(address, **Security().get_connection_args("client"))
+        await link.close()
 
 
 def _run(task: Callable[[Job], Rows], job: Job) -> Rows:
