@@ -1,0 +1,43 @@
+"""`make bench` runs them all, and `make bench ONLY="resolves zones"` runs some."""
+
+import os
+import platform
+import sys
+import warnings
+from importlib import import_module
+from importlib.metadata import version
+
+BENCHMARKS = {
+    "resolves": "resolves.run",
+    "screening": "resolves.screening",
+    "pounce": "pounce.run",
+    "zones": "scale.zones",
+    "million": "scale.million",
+    "workers": "scale.workers",
+    "commands": "scale.commands",
+    "irr": "irr.run",
+    "tables": "tables.run",
+}
+
+
+def show(figures: dict, indent: str = "  ") -> None:
+    for name, value in figures.items():
+        if isinstance(value, dict):
+            print(f"{indent}{name}")
+            show(value, indent + "  ")
+        else:
+            print(f"{indent}{name}: {value:{',.0f' if abs(value) >= 1000 else '.3g'}}", flush=True)
+
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"No benchmark is named {unknown.pop()}. Choose from {', '.join(BENCHMARKS)}.")
+    # Before NumPy starts, so that one job is one core.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", PYTHONWARNINGS="ignore")
+    warnings.simplefilter("ignore")
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("highspy", "pyomo", "numpy"))
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {libraries}")
+    for name in sys.argv[1:] or BENCHMARKS:
+        module, function = BENCHMARKS[name].split(".")
+        print(name, flush=True)
+        show(getattr(import_module(f"benchmarks.{module}"), function)())
