@@ -12,7 +12,7 @@ from sensitivity.errors import listing, suggestion, warn
 from sensitivity.inputs import dates, units
 from sensitivity.inputs.cells import IsHeader, among, folded, split_unit
 from sensitivity.inputs.problems import quoted
-from sensitivity.inputs.table import Table, is_note
+from sensitivity.inputs.table import Table, is_note, is_total
 from sensitivity.parameters import YEAR
 
 from .inputs import Line
@@ -71,7 +71,7 @@ def read_zones(table: Table) -> tuple[str, ...]:
     if not len(table):
         table.complain(None, None, "there are no zones. Add a row for each.")
     zones = _distinct(table, column, table.labels(column), ZONE)
-    if len(zones) > 1 and zones[-1].casefold() in ("total", "totals", "sum", "grand total"):
+    if len(zones) > 1 and is_total(zones[-1]):
         table.complain(len(zones) - 1, column, "a row of totals is no zone. Delete or rename it.")
     return zones
 
@@ -80,6 +80,8 @@ def read_lines(table: Table, zones: Axis) -> tuple[Line, ...]:
     start, end, named = table.require(*FROM), table.require(*TO), table.find(*KEY_HEADERS[LINE])
     if start is None or end is None:
         return ()
+    if not len(table):
+        warn(f"{table.source} has no lines, so each zone must supply itself.")
     names = [""] * len(table) if named is None else table.labels(named, optional=True)
     pairs = zip(_positions(table, start, zones), _positions(table, end, zones), strict=True)
     seen: Counter[str] = Counter()

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -124,6 +125,7 @@ def _read_clock(clock: re.Match[str]) -> tuple[timedelta, timedelta]:
     return timedelta(hours=hour, minutes=int(clock["minute"]) + round(second / 60)), offset
 
 
+@lru_cache(maxsize=64)  # an hourly record repeats each day
 def _days(text: str) -> tuple[datetime | None, datetime | None]:
     text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\bde\b|[年月日]", " ", _WEEKDAY.sub("", text))
     parts = re.findall(r"[0-9]+|[^\W\d_]+", text.lower())

@@ -1,13 +1,16 @@
 """Where the table is among a file's rows: under the titles, and between empty rows."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from sensitivity.inputs.cells import Cell, IsHeader, Row, text_of
+from sensitivity.inputs.cells import Cell, IsHeader, Row, split_unit, text_of
 from sensitivity.inputs.numerals import is_numeral
 
 TOP_ROWS = 100  # how far down a header is looked for
+_NO_UNIT = re.compile(r"[(\[]?(-|units?|year|date|yyyy[-/md]*)?[)\]]?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?([kMG]?(?:[$€£%]|USD|CAD|EUR|Wh?|J|p\.?u\.?|rad)(?:/[^()\[\]]+)?)[)\]]?")
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,20 @@ def earlier_table(titles: Sequence[Row], is_header: IsHeader) -> int | None:
         if sum(map(is_header, names)) > 1 and any(map(holds_number, below)):
             return number
     return None
+
+
+def with_units(headers: list[str], below: Sequence[Cell]) -> list[str] | None:
+    """The headers as 'demand (MW)', if the row below them holds nothing but units."""
+    texts = [text_of(cell) for cell in below]
+    found = {at: match[1] for at, text in enumerate(texts) if (match := _UNIT.fullmatch(text))}
+    if not found or not all(at in found or _NO_UNIT.fullmatch(t) for at, t in enumerate(texts)):
+        return None
+    if any(
+        at >= len(headers) or (split_unit(headers[at])[1] and headers[at][-1] == ")")
+        for at in found
+    ):
+        return None  # a header's own unit must not be overruled
+    return [f"{name} ({found[at]})" if at in found else name for at, name in enumerate(headers)]
 
 
 def is_comment(cells: Sequence[Cell]) -> bool:

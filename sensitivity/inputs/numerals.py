@@ -15,7 +15,8 @@ _DRESSED = re.compile(
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?:[eE](?P<power>[+-]?[0-9]{1,4}))?"
     rf" *(?:(?P<percent>%)|{_MONEY})?"
 )
-_PLAIN_FORMS = str.maketrans("\u2212\u2013\u2019\xa0\u202f\u2009\uff05", "--'   %")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("9") + 1)}
+_PLAIN_FORMS = str.maketrans("\u2212\u2013\u2019\xa0\u202f\u2009", "--'   ") | _FULL_WIDTH
 
 
 def _digits(mark: str, grouping: str) -> re.Pattern[str]:

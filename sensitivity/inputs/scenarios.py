@@ -21,7 +21,7 @@ from sensitivity.inputs.cells import Cell, IsHeader, Row, among, folded, split_u
 from sensitivity.inputs.numerals import readings
 from sensitivity.inputs.problems import quoted
 from sensitivity.inputs.selectors import select
-from sensitivity.inputs.table import Table, is_note, read_table
+from sensitivity.inputs.table import Table, is_note, is_total, read_table
 from sensitivity.parameters import Parameters
 
 _NAME = "scenario"
@@ -69,6 +69,8 @@ def read_scenarios(source: Path | str | pd.DataFrame, parameters: Parameters) ->
     table.check()
     if repeated := [quoted(name) for name, count in Counter(names).items() if count > 1]:
         warn(f"{table.source}: several rows have the name {listing(repeated)}.")
+    if is_total(names[-1]):
+        warn(f"{table.place(len(table) - 1)}: {quoted(names[-1])} is run as a scenario too.")
     return _scenarios(names, moves, amounts, parameters, table.source)
 
 

@@ -24,11 +24,12 @@ from sensitivity.inputs.cells import (
 )
 from sensitivity.inputs.decoding import decode, read_bytes
 from sensitivity.inputs.delimited import split_rows
-from sensitivity.inputs.layout import earlier_table, find_header, is_comment
+from sensitivity.inputs.layout import earlier_table, find_header, is_comment, with_units
 from sensitivity.inputs.problems import Problems, quoted
 from sensitivity.limits import check_table
 
 is_note = among("note", "notes", "comment", "comments", "description", "remarks", "source")
+is_total = among("total", "totals", "sum", "grand_total")
 _NOTHING_KNOWN = among()
 _SPLIT_NUMBER = 'A number with a comma in it needs "quotes", or semicolons between the columns.'
 
@@ -54,6 +55,8 @@ class Table:
         self.header_row = rows[header.at][0]
         self.preamble = [" ".join(map(text_of, cells)) for _, cells in rows[: header.at]]
         self._rows = [row for row in rows[header.at + 1 :] if not is_comment(row[1])]
+        if self._rows and (headers := with_units(self.headers, self._rows[0][1])):
+            self.headers, self._rows = headers, self._rows[1:]
         self._text_columns = {c for c, name in enumerate(self.headers) if is_note(name)}
         self.columns = [c for c, name in enumerate(self.headers) if name]
         self.read: dict[int, tuple[str, Floats]] = {}  # each column of numbers, with its header

@@ -39,6 +39,7 @@ def folder(tmp_path):
         ("zones", "land_cost", "labour_cost", "row 1, column C", "line 21 too"),
         ("zones", "land_cost", "fit", "row 1, column C", "does not vary by zone"),
         ("zones", "land_cost", "PV capacity factor", "row 1, column C", "repeats column B"),
+        ("zones", "North,", ",,$/kW,GW,\nNorth,", "row 1, column D", "must be in MW"),
         ("zones", "zone,", "area,", "row 1", "no column 'zone'"),
         ("zones", "South", '"South', "row 3", "quotation mark"),
         ("lines", "South,East", "South,Eats", "row 4, column B", "Did you mean 'East'?"),
@@ -164,6 +165,7 @@ def test_a_merged_cell_holds_for_each_of_its_rows(folder):
         ("scenarios.csv", "1050.5", "1.050", r"'dear panels'.*in \$/kW"),
         ("scenarios.csv", "1.1", "110", "read as a factor"),
         ("scenarios.csv", "1.1", "10%", "For that much more, write 1.1"),
+        ("scenarios.csv", "dear panels", "Total", "row 5: 'Total' is run as a scenario"),
         ("history.csv", "1333", "700", "2021 is far below"),
     ],
 )
