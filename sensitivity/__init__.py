@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from sensitivity.analysis.validation import validate
     from sensitivity.inputs.loading import init, list_cases, load
     from sensitivity.kkt.system import kkt_system
+    from sensitivity.reporting import figures
     from sensitivity.reporting.report import report
     from sensitivity.solving import solve
 
@@ -30,6 +31,7 @@ __all__ = [
     "SensitivityError",
     "SensitivityWarning",
     "derivatives",
+    "figures",
     "indices",
     "init",
     "kkt_system",
@@ -61,6 +63,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "figures":
+        return import_module("sensitivity.reporting.figures")
     if name not in _HOMES:
         raise AttributeError(f"module 'sensitivity' has no attribute '{name}'")
     return getattr(import_module(f"sensitivity.{_HOMES[name]}"), name)

@@ -86,8 +86,10 @@ def of_study(solution: Solution, table: pd.DataFrame, out: Path | None) -> Resul
 
 
 def of_report(report: Report) -> Result:
+    from sensitivity.reporting.contents import for_terminal
+
     return Result(
-        report.view,
+        lambda: for_terminal(report),
         report.to_dict,
         written=[report.page, report.workbook],
         rest=f"{report.workbook.name} has them all.",

@@ -73,7 +73,7 @@ def amount(value: Number, unit: str, change: bool = False, digits: int = 4) -> s
         return f"{figure(value, digits)} {unit}".rstrip()
     size, word = multiple(abs(value))
     text = f"{figure(abs(value) / size, digits)} {word}".rstrip()
-    return f"{'-' * (value < 0)}${text}{unit[1:]}"
+    return f"{'-' if value < 0 else ''}${text}{unit[1:]}"
 
 
 def multiple(largest: float) -> tuple[float, str]:
@@ -82,7 +82,7 @@ def multiple(largest: float) -> tuple[float, str]:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _decimals(value: float, digits: int) -> int:

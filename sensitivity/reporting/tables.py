@@ -28,6 +28,12 @@ class Table:
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip(*(column.cells for column in self.columns), strict=True))
 
+    @property
+    def width(self) -> int:
+        """In characters, with headers broken between words."""
+        texts = ([*each.cells, *each.header.split(), each.unit] for each in self.columns)
+        return sum(2 + max(map(len, column)) for column in texts)
+
 
 @dataclass(frozen=True)
 class View:

@@ -19,13 +19,13 @@ _FLOW_TITLES = {
 }
 
 
-def optimum(solution: Solution, cash_flows: bool = False) -> View:
-    """A plan's cash flows are shown only if asked for. A project's are all that it has."""
+def optimum(solution: Solution, whole: bool = False) -> View:
+    """`whole` adds a plan's lines and cash flows. A project's cash flows are all that it has."""
     vocabulary, schedule = solution.vocabulary, _schedule(solution)
     shown = {"worth": _worth(solution), "schedule": schedule}
     notes = [*solution.caveats, *vocabulary.remarks(solution)]
-    if cash_flows or not solution.settings:
-        shown["cash_flows"] = _cash_flows(solution)
+    if whole or not solution.settings:
+        shown |= {"cash_flows": _cash_flows(solution), "lines": _lines(solution)}
     if solution.settings:
         try:
             shown["variables"] = None if schedule else _variables(solution)
@@ -106,6 +106,21 @@ def _cash_flows(solution: Solution) -> Table | None:
         if line.any()
     ]
     return tables.table("Cash flows", [words("Year", shown.index), *lines], len(flows))
+
+
+def _lines(solution: Solution) -> Table | None:
+    if (network := solution.vocabulary.network(solution)) is None:
+        return None
+    lines = network.lines.assign(load=network.lines["flow"].abs() / network.lines["limit"])
+    shown = lines.sort_values(["binding", "load"], ascending=False).head(MOST_ROWS)
+    columns = [
+        words("Line", shown.index),
+        amounts("Flow", shown["flow"].round(6), network.unit, digits=4),
+        amounts("Limit", shown["limit"], network.unit),
+        tables.percents("Load", shown["load"].round(6)),
+        words("Remark", ("binding" * bool(binding) for binding in shown["binding"])),
+    ]
+    return tables.table(f"Flows in {network.year}", columns, len(lines))
 
 
 def _variables(solution: Solution, checked: bool = True) -> Table:

@@ -47,6 +47,14 @@ def indices(solution: Solution, result: pd.DataFrame) -> View:
     return tables.view(result.attrs["notes"], **shown)
 
 
+def largest_entries(solution: Solution, result: pd.DataFrame, count: int) -> View:
+    size = result[["left", "right"]].abs().max(axis=1)
+    largest = result.loc[size[size > 0].index[:count]].assign(dim=np.nan)
+    title = f"The single entries with most effect, for {step_of(result.attrs['per_unit'])}"
+    table = _indices(title, "Entry", largest, solution.vocabulary.unit)
+    return tables.view([], entries=replace(table, omitted=len(result) - len(largest)))
+
+
 def derivatives(solution: Solution, result: Derivatives) -> View:
     every = result.table
     moving = every[(every[["derivative", "left", "right"]] != 0).any(axis=1)]

@@ -1,0 +1,71 @@
+"""Places each label beside its point, clear of the other labels and, if it can, of the lines."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Bbox
+
+from sensitivity.arrays import Floats
+
+_ANGLES = np.radians([90, 270, 0, 180, 45, 135, 315, 225])
+_WAYS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]).round(6)
+
+
+class Labels:
+    """Positions are in data coordinates, and radii in points."""
+
+    def __init__(
+        self,
+        ax: Axes,
+        segments: Sequence[tuple[Floats, Floats]],
+        nodes: Sequence[Floats],
+        radii: Floats,
+    ) -> None:
+        figure = ax.get_figure(root=True)
+        assert figure is not None
+        figure.draw_without_rendering()  # so that the axes have their final size
+        self._ax, self._pixels = ax, figure.dpi / 72
+        centres = ax.transData.transform(np.array(nodes))
+        reach = self._pixels * np.asarray(radii)[:, None]
+        self._taken = np.hstack([centres - reach, centres + reach])
+        along = [np.linspace(start, end, 30) for start, end in segments]
+        self._ink = ax.transData.transform(np.concatenate([np.empty((0, 2)), *along]))
+
+    def add(self, text: str, point: Floats, radius: float, **look: Any) -> None:
+        label = self._ax.annotate(
+            text,
+            tuple(point),
+            (0, 0),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize="small",
+            path_effects=[withStroke(linewidth=2.5, foreground="white")],
+            zorder=4,
+            **look,
+        )
+        label.set_in_layout(False)
+        half = label.get_window_extent().size / 2 + self._pixels
+        centre, places = self._ax.transData.transform(point), []
+        for gap in (1.5, 7):
+            for way in _WAYS:
+                offset = np.sign(way) * half + way * (radius + gap) * self._pixels
+                low, high = centre + offset - half, centre + offset + half
+                if self._is_free(low, high):
+                    crossed = ((self._ink > low) & (self._ink < high)).all(axis=1).sum()
+                    places.append((crossed + gap / 3, len(places), offset, [*low, *high]))
+        if not places:
+            label.remove()
+            return
+        *_, offset, box = min(places)
+        label.xyann = tuple(offset / self._pixels)
+        self._taken = np.vstack([self._taken, box])
+
+    def _is_free(self, low: Floats, high: Floats) -> bool:
+        frame: Bbox = self._ax.bbox
+        inside = (low >= frame.min).all() and (high <= frame.max).all()
+        overlaps = (self._taken[:, :2] < high) & (self._taken[:, 2:] > low)
+        return bool(inside and not overlaps.all(axis=1).any())

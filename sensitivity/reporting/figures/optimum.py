@@ -1,0 +1,68 @@
+"""What is built, and the money that follows."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from sensitivity.finance.metrics import METRIC_UNITS
+from sensitivity.reporting.figures import style
+from sensitivity.reporting.figures.style import NothingToDraw
+from sensitivity.reporting.views.optimum import flow_title
+from sensitivity.solution import Solution
+
+_MOST_PLACES = 6
+
+
+def schedule(solution: Solution, *, ax: Axes | None = None) -> Axes:
+    """What is built each year, by place. Beyond five places, the smaller ones are summed."""
+    table = solution.vocabulary.schedule(solution)
+    if table is None or not table.any(axis=None):
+        raise NothingToDraw(f"{solution.case.name} builds nothing, so it has no schedule.")
+    totals = table.sum()
+    places = totals[totals > 0].sort_values(ascending=False, kind="stable").index
+    named = places if len(places) <= _MOST_PLACES else places[: _MOST_PLACES - 1]
+    parts = [(style.plain(p, 18), table[p], c) for p, c in zip(named, style.COLOURS, strict=False)]
+    if len(others := places[len(named) :]):
+        parts.append((f"{len(others):,} other places", table[others].sum(axis=1), style.GREY))
+    ax = style.axes(ax)
+    style.legend(ax, _stack(ax, parts))
+    style.years(ax.xaxis)
+    style.measure(ax.yaxis, "New capacity", table.attrs["unit"])
+    return ax
+
+
+def cash_flows(solution: Solution, *, ax: Axes | None = None) -> Axes:
+    """Each year's income and costs, and the discounted balance that they add up to."""
+    table = solution.cash_flows
+    if table is None or not table.any(axis=None):
+        raise NothingToDraw(f"{solution.case.name} has no cash flows.")
+    lines = table.drop(columns=["net", "discounted", "cumulative"])
+    lines = lines[lines.sum()[lines.any()].sort_values(ascending=False).index]
+    colours = [*style.COLOURS, *[style.GREY] * len(lines.columns)]
+    ax = style.axes(ax)
+    parts = zip(map(flow_title, lines), (line for _, line in lines.items()), colours, strict=False)
+    entries = _stack(ax, list(parts))
+    (balance,) = ax.plot(table.index, table["cumulative"], color=style.INK, linewidth=1.8)
+    ax.axhline(0, color=style.GREY, linewidth=0.8)
+    style.legend(ax, [*entries, (balance, "Cumulative discounted")], 4)
+    style.years(ax.xaxis)
+    style.measure(ax.yaxis, "Cash flow", METRIC_UNITS["npv"])
+    return ax
+
+
+def _stack(ax: Axes, parts: list[tuple[str, pd.Series, str]]) -> list[tuple[object, str]]:
+    """Bars, with what is negative stacked downwards."""
+    years = parts[0][1].index.to_numpy()
+    above, below, entries = np.zeros(len(years)), np.zeros(len(years)), []
+    for label, series, colour in parts:
+        values = series.to_numpy()
+        base, drawn = np.where(values > 0, above, below), values != 0
+        look = {"color": colour, "edgecolor": "white", "linewidth": 0.4}
+        bars = ax.bar(years[drawn], values[drawn], 0.8, base[drawn], **look)
+        entries.append((bars, label))
+        above, below = above + values.clip(min=0), below + values.clip(max=0)
+    ax.set_xlim(years[0] - 0.7, years[-1] + 0.7)
+    margin = 0.05 * (above.max() - below.min())
+    ax.update_datalim([(years[0], above.max() + margin), (years[0], below.min())])
+    ax.use_sticky_edges = not below.any()
+    return entries

@@ -1,0 +1,65 @@
+"""A sweep's curves, and the plans that a study or a Monte Carlo run meets."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from sensitivity.analysis.risk_result import Risk
+from sensitivity.inputs.selectors import select
+from sensitivity.reporting import numbers
+from sensitivity.reporting.figures import style
+from sensitivity.reporting.figures.style import NothingToDraw
+from sensitivity.reporting.views.slopes import measured
+from sensitivity.solution import Solution
+
+
+def plans(solution: Solution, result: Risk | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """How often each plan is the best, and how often infeasible, in a risk run or a study."""
+    table = result.plans if isinstance(result, Risk) else pd.DataFrame(result.attrs["plans"])
+    if table is None or len(table) < 2:
+        raise NothingToDraw("Only one plan was met, so there is none to compare it with.")
+    table, at = table.reset_index(), np.arange(len(table))
+    ax, entries = style.axes(ax, style.rows_height(len(table)) + 0.5, grid="x"), []
+    for key, offset, colour in (("best", -0.19, style.BLUE), ("infeasible", 0.19, style.ORANGE)):
+        entries.append((ax.barh(at + offset, table[key], 0.38, color=colour), key.capitalize()))
+    style.rows(ax, [f"Plan {number}{' (base)' * (number == 0)}" for number in table["plan"]])
+    ax.set_xlim(0, 1)
+    style.fraction(
+        ax.xaxis, "Share of the samples" if isinstance(result, Risk) else "Share of rows"
+    )
+    style.legend(ax, entries)
+    return ax
+
+
+def sweep(solution: Solution, study: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """The objective against a study's first input, with a curve for each value of a second.
+
+    A row with no optimum is a gap. With a history, a band holds 90% of the bootstrap's paths.
+    """
+    names = [name for name in study if name.removeprefix("set:") in study.attrs["inputs"]]
+    if not 1 <= len(names) <= 2:
+        raise NothingToDraw(f"This study moves {len(names)} inputs. A figure shows one or two.")
+    curves = list(study.groupby(names[1])) if len(names) == 2 else [(None, study)]
+    if len(curves) > len(style.COLOURS):
+        raise NothingToDraw(f"{names[1]} has {len(curves):,} values. Select six or fewer.")
+    ax = style.axes(ax)
+    entries: list[tuple[Any, str]] = []
+    for (value, rows), colour, dashes in zip(curves, style.COLOURS, style.DASHES, strict=False):
+        rows = rows.sort_values(names[0])
+        x, marker = rows[names[0]], "o" * (len(rows) <= 30)
+        (line,) = ax.plot(x, rows["objective"], color=colour, ls=dashes, marker=marker, ms=3)
+        if "bootstrap_low" in rows:
+            low, high = rows["bootstrap_low"], rows["bootstrap_high"]
+            ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
+        if value is not None:
+            entries.append((line, f"{style.plain(names[1], 20)} = {numbers.figure(value, 4)}"))
+    if entries:
+        style.legend(ax, entries, 2)
+    name, unit = names[0].removeprefix("set:"), "factor"
+    if not name.startswith("scale:"):
+        unit = solution.parameters.family_at(select(solution.parameters, name).positions[0]).unit
+    style.measure(ax.xaxis, name.removeprefix("scale:"), unit)
+    style.measure(ax.yaxis, *measured(solution))
+    return ax

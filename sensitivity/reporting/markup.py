@@ -1,0 +1,39 @@
+"""HTML from the templates, in which every name and sentence is escaped."""
+
+import re
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from sensitivity.reporting.numbers import count
+from sensitivity.reporting.tables import View
+
+
+def filled(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(**values)
+
+
+def for_notebook(view: View, *only: str) -> str:
+    """With the notebook's own look. `only` names the tables to show, if not all."""
+    tables = [table for name, table in view.tables.items() if name in only or not only]
+    return filled("notebook.html.jinja", view=view, tables=tables)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("sensitivity.reporting", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"prose": _prose, "counted": count}
+    return environment
+
+
+def _prose(sentence: str) -> Markup:
+    """Notes put the names of methods and functions in backticks."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(sentence))))

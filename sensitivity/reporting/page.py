@@ -1,0 +1,220 @@
+"""report.html: which figures and tables stand in each section."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from sensitivity.reporting import contents, figures, markup, numbers, summary
+from sensitivity.reporting.figures import grid, style
+from sensitivity.reporting.figures.slopes import MOST_BARS, by_effect
+from sensitivity.reporting.findings import Report
+from sensitivity.reporting.pictures import Picture, picture
+from sensitivity.reporting.tables import Table, View
+from sensitivity.reporting.views.risk import headline_level
+from sensitivity.reporting.views.slopes import in_a_sentence
+
+FIGURES = "figures"  # the folder of the figures' files
+_MOST_CURVES = 9
+# These start closed on a screen.
+_FOLDED = (
+    *("cash_flows", "lines", "causes", "errors", "scenarios", "metrics"),
+    *("cash_flow_at_risk", "inputs"),
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    introduction: str
+    pictures: list[Picture]
+    tables: dict[str, Table]
+    notes: Sequence[str]
+
+
+def render(found: Report) -> tuple[str, dict[str, bytes]]:
+    """The page, and its figures by file name."""
+    sections = [each for each in _sections(found) if each.tables or each.pictures]
+    html = markup.filled(
+        "report.html.jinja",
+        title=found.solution.case.title,
+        key_figures=summary.key_figures(found),
+        answers=found.summary,
+        cautions=summary.cautions(found),
+        sections=sections,
+        folded=_FOLDED,
+    )
+    files = {
+        f"{FIGURES}/{each.name}.{kind}": data
+        for section in sections
+        for each in section.pictures
+        for kind, data in (("svg", each.svg), ("png", each.png))
+    }
+    return html, files
+
+
+def _sections(found: Report) -> list[Section]:
+    solution, views = found.solution, contents.views(found)
+    every = {name: table for view in views.values() for name, table in view.tables.items()}
+
+    def section(
+        title: str,
+        introduction: str,
+        pictures: Sequence[Picture | None],
+        tables: str,
+        notes: str = "",
+    ) -> Section:
+        shown = {name: every[name] for name in tables.split() if name in every}
+        said = views.get(notes, View({})).notes
+        return Section(title, introduction, [each for each in pictures if each], shown, said)
+
+    return [
+        section(
+            "The plan" if solution.plan else "The optimum" if solution.settings else "The project",
+            "",
+            [
+                picture("schedule", "Build schedule", partial(figures.schedule, solution)),
+                picture("cash_flows", "Cash flows", partial(figures.cash_flows, solution)),
+            ],
+            "worth schedule variables cash_flows",
+            "optimum",
+        ),
+        section("What holds it back", "", [_network(found)], "binding lines"),
+        section(
+            "Which inputs matter",
+            "An index is the change in the result for a small rise in one input, with all else as "
+            "it is. An elasticity is the same change in percent.",
+            _tornadoes(found),
+            "indices groups entries",
+            "indices",
+        ),
+        section(
+            "Do re-solves agree?",
+            "The indices come from one solve. Here each is checked by changing its input and "
+            "solving again.",
+            _checks(found),
+            "validation causes",
+            "validation",
+        ),
+        section(
+            "How far the indices reach",
+            "An index is a straight line. The true result bends away from it, most of all at a "
+            "kink, where its slope changes at once"
+            + ", and where another plan becomes the best." * bool(solution.plan)
+            + "." * (not solution.plan),
+            _curves(found),
+            "ranges ends",
+            "ranges",
+        ),
+        section(
+            "What could be lost",
+            "All the uncertain inputs now move together. The normal formula uses the indices "
+            "alone. A method with samples works each one out anew.",
+            _risks(found),
+            "levels spread shares history errors scenarios metrics cash_flow_at_risk",
+            "risk",
+        ),
+        section(
+            "Comparison of plans",
+            "A plan must be chosen before the inputs are known. These are the plans that turn out "
+            "best in some of the samples.",
+            [found.risk and _plans(found)],
+            "plans",
+        ),
+        section("To repeat this run", "", [], "settings audit inputs"),
+    ]
+
+
+def _network(found: Report) -> Picture | None:
+    caption = (
+        "A diagram, not a map; a line's width shows its flow. A line is binding if more room on "
+        "it has a price. Where none binds, other flows may serve equally well."
+    )
+    draw = partial(figures.network, found.solution)
+    return picture("network", "The network", draw, caption, grid.HEIGHT)
+
+
+def _rows_height(count: int) -> float:
+    return style.rows_height(min(count, MOST_BARS))
+
+
+def _tornadoes(found: Report) -> list[Picture | None]:
+    charts = {
+        "tornado": ("The inputs, by their effect", found.indices),
+        "tornado_entries": ("Single entries, by their effect", found.entries),
+    }
+    return [
+        picture(
+            name, title, partial(figures.tornado, found.solution, rows), "", _rows_height(len(rows))
+        )
+        for name, (title, rows) in charts.items()
+        if rows is not None
+    ]
+
+
+def _checks(found: Report) -> list[Picture | None]:
+    if (table := found.validation) is None:
+        return []
+    caption = "A bar is the 95% interval of a Monte Carlo estimate." * bool(table.attrs["samples"])
+    draw = partial(figures.validation, found.solution, table)
+    return [
+        picture(
+            "validation", "Re-solves against each index", draw, caption, _rows_height(len(table))
+        )
+    ]
+
+
+def _curves(found: Report) -> list[Picture | None]:
+    if (ranges := found.ranges) is None:
+        return []
+    curves = [
+        picture(
+            f"value_curve_{number}_{re.sub(r'[^A-Za-z0-9]+', '_', name).strip('_')[:40]}",
+            name,
+            partial(figures.value_curve, found.solution, ranges, name),
+            small=True,
+        )
+        for number, name in enumerate(by_effect(found.solution, ranges)[:_MOST_CURVES], start=1)
+    ]
+    draw = partial(figures.error_curves, found.solution, ranges)
+    caption = "For the inputs with most effect. The curves mark the nearest event on each side."
+    return [
+        *curves,
+        picture("error_curves", "Error against the size of the step", draw, caption, 3.9),
+    ]
+
+
+def _risks(found: Report) -> list[Picture | None]:
+    if (risk := found.risk) is None:
+        return []
+    solution, level = found.solution, numbers.level(headline_level(risk))
+
+    def drawn(name: str, title: str, caption: str = "") -> Picture | None:
+        return picture(name, title, partial(getattr(figures, name), solution, risk), caption, 3.8)
+
+    met = f"Each upright line is the level that a method meets with {level} confidence."
+    shown = [
+        drawn(
+            "distribution", f"Distribution of {in_a_sentence(solution.vocabulary.objective)}", met
+        ),
+        drawn(
+            "formula_errors", "Error of the formulas", "Below zero, a formula understates the risk."
+        ),
+    ]
+    paybacks = [name for name in ("repayment_time", "simple_payback") if name in solution.metrics]
+    if paybacks and not solution.settings and solution.vocabulary.unit != "years":
+        draw = partial(figures.distribution, solution, risk, paybacks[0])
+        shown.append(picture("repayment", "Time to repay", draw, "", 3.8))
+    below = "How far the cumulative discounted balance can fall below its mean."
+    shown.append(drawn("cash_flow_at_risk", "Cash flow at risk", below))
+    return [*shown, drawn("convergence", "Are there enough samples?")]
+
+
+def _plans(found: Report) -> Picture | None:
+    if found.risk is None or found.risk.plans is None:
+        return None
+    draw, height = (
+        partial(figures.plans, found.solution, found.risk),
+        _rows_height(len(found.risk.plans)),
+    )
+    return picture("plans", "How often each plan is best", draw, "", height + 0.5)

@@ -1,0 +1,81 @@
+"""A figure as the page shows it and as files, whatever the user's Matplotlib settings."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+from matplotlib.style import context
+
+from sensitivity.reporting.figures import style
+
+# For names in scripts that Matplotlib's own font lacks, where one of these is installed.
+_FALLBACKS = (
+    "Noto Sans CJK SC",
+    "Microsoft YaHei",
+    "PingFang SC",
+    "Arial Unicode MS",
+    "Nirmala UI",
+)
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    title: str
+    caption: str
+    svg: bytes
+    png: bytes
+    small: bool
+
+    @property
+    def address(self) -> str:
+        return f"data:image/svg+xml;base64,{base64.b64encode(self.svg).decode()}"
+
+
+def picture(
+    name: str,
+    title: str,
+    draw: Callable[..., Any],
+    caption: str = "",
+    height: float = style.HEIGHT,
+    small: bool = False,
+) -> Picture | None:
+    """None if the figure does not apply. `draw` takes `ax`."""
+    with context("default"), mpl.rc_context(_settings()), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure((3.9, 2.9) if small else (style.WIDTH, height), layout="constrained")
+        FigureCanvasAgg(figure)
+        try:
+            draw(ax=figure.add_subplot())
+        except style.NothingToDraw:
+            return None
+        svg, png = io.BytesIO(), io.BytesIO()
+        layout = figure.get_layout_engine()
+        assert layout is not None
+        layout.execute(figure)
+        figure.set_layout_engine(None)  # or each file would be laid out and drawn twice
+        figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator"]))
+        figure.savefig(png, format="png", dpi=180, pil_kwargs={"compress_level": 3})
+    return Picture(name, title, caption, svg.getvalue(), png.getvalue(), small)
+
+
+@cache
+def _settings() -> dict[Any, Any]:
+    installed = set(fontManager.get_font_names())
+    return {
+        "font.family": ["DejaVu Sans", *(f for f in _FALLBACKS if f in installed), "sans-serif"],
+        "font.size": 9.5,
+        "svg.fonttype": "none",  # so that the browser finds a font for any script
+        "svg.hashsalt": "sensitivity",  # the same figure gives the same file
+        "figure.autolayout": False,
+        **dict.fromkeys(["text.color", "axes.labelcolor"], style.INK),
+        **dict.fromkeys(["xtick.labelcolor", "ytick.labelcolor"], style.INK),
+    }

@@ -1,0 +1,194 @@
+"""A report's answer in plain sentences, and its few key figures."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sensitivity.analysis.risk_result import Risk
+from sensitivity.analysis.uncertainty import DEFAULT
+from sensitivity.errors import listing
+from sensitivity.finance.metrics import METRIC_TITLES, METRIC_UNITS
+from sensitivity.inputs.selectors import immutable_message
+from sensitivity.reporting import numbers
+from sensitivity.reporting.views.risk import headline_level
+from sensitivity.reporting.views.slopes import change_of, in_a_sentence, measured
+from sensitivity.solution import Solution
+
+if TYPE_CHECKING:
+    from sensitivity.reporting.findings import Report
+
+_QUOTED = ("npv", "irr", "lcoe", "repayment_time", "simple_payback")
+_LEADING = 3  # inputs named in the summary
+
+
+def answers(found: Report) -> dict[str, str]:
+    solution, topics = found.solution, {}
+    if solution.plan:
+        builds = solution.vocabulary.schedule(solution) is not None
+        topics["What to build" if builds else "The plan"] = _plan(solution)
+    topics["What it is worth"] = _worth(solution)
+    if found.indices is not None:
+        topics["What matters most"] = _leading(solution, found.indices)
+    if found.risk is not None:
+        topics["What could be lost"] = f"{_loss(solution, found.risk)} {_assumed(found)}"
+    if found.ranges is not None:
+        topics["How near a change is"] = _nearness(solution, found.ranges)
+    return topics
+
+
+def cautions(found: Report) -> list[str]:
+    """What a reader of the first page alone must not miss."""
+    solution = found.solution
+    said = [*solution.caveats, *solution.vocabulary.remarks(solution)]
+    if changes := getattr(solution.case, "changes", ()):
+        said.append(f"The case's inputs were changed for this run: {listing(changes)}.")
+    if found.validation is not None and (failed := found.validation.attrs["unexplained"]):
+        said.append(f"Re-solves do not bear out the index of {listing(failed)}. Do not rely on it.")
+    if found.risk is not None:
+        said += found.risk.warnings
+    if found.indices is None:
+        stuck = solution.parameters.immutable
+        said.append(immutable_message(stuck) if stuck else "The model has no inputs to vary.")
+    return list(dict.fromkeys(said))
+
+
+def key_figures(found: Report) -> dict[str, str]:
+    solution = found.solution
+    name, unit = measured(solution)
+    shown = {name: numbers.amount(solution.objective, unit, digits=_digits(solution))}
+    if found.risk is not None:
+        level, row = _level(found.risk)
+        bound = "At least" if solution.maximize else "At most"
+        if not math.isnan(row["value"]):
+            text = numbers.amount(row["value"], unit, digits=_digits(solution))
+            shown[f"{bound}, with {numbers.level(level)} confidence"] = text
+    if (schedule := solution.vocabulary.schedule(solution)) is not None:
+        shown["New capacity"] = numbers.amount(schedule.to_numpy().sum(), schedule.attrs["unit"])
+    return dict([*shown.items(), *_metrics(solution).items()][:4])
+
+
+def _digits(solution: Solution) -> int:
+    return 4 if solution.vocabulary.unit else 6
+
+
+def _metrics(solution: Solution) -> dict[str, str]:
+    known = {name for name, value in solution.metrics.items() if not math.isnan(value)}
+    known -= {"simple_payback"} if "repayment_time" in solution.metrics else set()
+    return {
+        METRIC_TITLES[name]: numbers.amount(solution.metrics[name], METRIC_UNITS[name], digits=3)
+        for name in _QUOTED
+        if name in known and METRIC_TITLES[name] != solution.vocabulary.objective
+    }
+
+
+def _plan(solution: Solution) -> str:
+    schedule, plan = solution.vocabulary.schedule(solution), solution.vocabulary.plan(solution.plan)
+    best = "The best plan" + " found" * (solution.status != "optimal")
+    if schedule is None:
+        return f"{best} is: {plan}."
+    return f"{best} builds {plan}." if schedule.any(axis=None) else f"{best} is to build nothing."
+
+
+def _worth(solution: Solution) -> str:
+    name, unit = measured(solution)
+    if not solution.metrics:
+        name = "maximum" if solution.maximize else "minimum"
+        name = "best value found" if solution.status != "optimal" else name
+    value = numbers.amount(solution.objective, unit, digits=4 if unit else 8)
+    sentence = f"T{in_a_sentence(name)[1:]} is {value}."
+    if others := [
+        f"{in_a_sentence(title)} is {text}" for title, text in _metrics(solution).items()
+    ]:
+        sentence += f" T{listing(others)[1:]}."
+    return sentence
+
+
+def _leading(solution: Solution, indices: pd.DataFrame) -> str:
+    name, unit = measured(solution)
+    step = "one unit" if indices.attrs["per_unit"] else "1%"
+    moving = indices[(indices[["left", "right"]] != 0).any(axis=1)].head(_LEADING)
+    if moving.empty:
+        return (
+            f"A small change in any of the inputs analysed leaves {in_a_sentence(name)} as it is."
+        )
+
+    def signed(value: float) -> str:
+        return ("+" if value > 0 else "") + numbers.amount(value + 0.0, unit, change=True, digits=3)
+
+    def side(value: float, move: str) -> str:
+        return f"no slope for a {move}" if math.isnan(value) else f"{signed(value)} for a {move}"
+
+    effects = [
+        f"{input} ({side(row['right'], 'rise')}, {side(-row['left'], 'fall')})"
+        if math.isnan(row["index"])
+        else f"{input} ({signed(row['index'])})"
+        for input, row in moving.iterrows()
+    ]
+    return f"For a rise of {step}, {in_a_sentence(name)} moves most with {listing(effects)}."
+
+
+def _level(risk: Risk) -> tuple[float, Any]:
+    """Samples know of kinks and changes of plan, so they are quoted where there are any."""
+    level, method = headline_level(risk), "monte_carlo" if risk.samples is not None else "normal"
+    return level, risk.levels.loc[method].loc[level]
+
+
+def _loss(solution: Solution, risk: Risk) -> str:
+    (name, unit), (level, row) = measured(solution), _level(risk)
+    name, confidence, sampled = in_a_sentence(name), numbers.level(level), risk.samples is not None
+    if math.isnan(row["value"]):
+        lacking = sum(risk.methods["monte_carlo"].failures.values()) if sampled else 0
+        reason = f"{lacking:,} of the samples have no value" if lacking else "a slope is lacking"
+        return f"No level of {name} can be given with {confidence} confidence: {reason}."
+    bound = "at least" if solution.maximize else "at most"
+    value = numbers.amount(row["value"], unit, digits=_digits(solution))
+    loss = numbers.amount(row["var"], unit, change=True, digits=3)
+    sentence = f"With {confidence} confidence {name} is {bound} {value}: a value at risk of {loss}"
+    if not sampled:
+        return f"{sentence}, by the normal formula."
+    normal = risk.levels.loc["normal"].loc[level, "var"]
+    formula = numbers.amount(normal, unit, change=True, digits=3)
+    sentence += f" by Monte Carlo, and {formula} by the normal formula."
+    if risk.chance_of_loss:
+        sentence += f" The chance that it does not pay is {numbers.percent(risk.chance_of_loss)}."
+    return sentence
+
+
+def _assumed(found: Report) -> str:
+    """A value at risk is only as good as the spreads behind it."""
+    assert found.risk is not None
+    given, names = (
+        found.settings["sigma"] or found.solution.case.uncertainty,
+        found.risk.shares.index,
+    )
+    inputs = f"each of {len(names):,} inputs" if len(names) > 1 else str(names[0])
+    if not given:
+        return f"No uncertainty was given, so this takes an sd of {DEFAULT} for {inputs}."
+    spreads = {str(given.get(name)) for name in names}
+    if len(spreads) == 1 and (spread := spreads.pop()).endswith("%"):
+        return f"This takes an sd of {spread} for {inputs}."
+    return f"This rests on the uncertainty stated for {inputs}."
+
+
+def _nearness(solution: Solution, ranges: pd.DataFrame) -> str:
+    per_unit, span = ranges.attrs["per_unit"], ranges.attrs["span"]
+    kind, base = "plan" if solution.plan else "smooth", float(not per_unit)
+    ends = [end for end in ranges.attrs["ends"] if end["range"] == kind]
+    if ends:
+        nearest = min(ends, key=lambda end: abs(end["at"] - base))
+        what = "change of plan" if solution.plan else "kink"
+        sentence = f"The nearest {what} comes with {nearest['parameter']}: {nearest['event']}."
+    else:
+        within = f"{numbers.figure(span)} unit(s)" if per_unit else numbers.level(span)
+        what = "The plan stays the best" if solution.plan else "There is no kink"
+        sentence = f"{what} within {within} of each input's value, one input at a time."
+    distances = (ranges["break_even"] - base).abs().dropna()
+    if len(distances) and distances.min() > 0:
+        (name, unit), input = measured(solution), distances.idxmin()
+        target = numbers.amount(ranges.attrs["target"], unit)
+        change = change_of(ranges.loc[input, "break_even"], per_unit)
+        sentence += f" T{in_a_sentence(name)[1:]} reaches {target} if {input} changes by {change}."
+    return sentence
