@@ -21,6 +21,8 @@ FALLS, TOUCHES, RISES = -1, 0, 1  # what NPV does at a root as the rate goes up
 
 _CHUNK = 4096  # cash flows at a time, to stay in the processor's cache
 _HALVINGS = 22  # roots still together after this many are one multiple root, to rounding
+_TYPICAL = 0.93  # 1 / (1 + r) for a return of 7.5%
+_APART = 1e-7  # of 1 + r: rounding splits a double root by less
 
 
 class Roots(NamedTuple):
@@ -39,14 +41,12 @@ def irr(flows: ArrayLike) -> Floats:
     columns = flows[:, None] if flows.ndim == 1 else flows
     rates = np.full(columns.shape[1], np.nan)
     for start in range(0, len(rates), _CHUNK):
-        part = slice(start, start + _CHUNK)
-        found = roots(columns[:, part])
-        for crossing in (TOUCHES, RISES, FALLS):  # each overrides those before it
-            point, rate = (each[found.crossing == crossing] for each in (found.point, found.rate))
-            nearest = np.full(_CHUNK, np.inf)
-            np.minimum.at(nearest, point, np.abs(rate))
-            best = np.abs(rate) == nearest[point]
-            rates[start + point[best]] = rate[best]
+        part, chosen = columns[:, start : start + _CHUNK], rates[start : start + _CHUNK]
+        _choose(chosen, roots(part, falling_only=True), FALLS)
+        if len(others := np.flatnonzero(np.isnan(chosen))):
+            found = roots(part[:, others])
+            for crossing in (TOUCHES, RISES):  # the second overrides the first
+                _choose(chosen, found._replace(point=others[found.point]), crossing)
     return rates.reshape(flows.shape[1:])
 
 
@@ -91,18 +91,40 @@ def irr_notes(flows: ArrayLike) -> list[str]:
     return notes
 
 
-def roots(flows: Floats) -> Roots:
+def roots(flows: Floats, falling_only: bool = False) -> Roots:
     """Every real rate above -100% at which NPV is zero, for flows of years by points."""
     npv_at_zero = flows.sum(axis=0)
     if not (usable := np.isfinite(npv_at_zero)).all():
         flows, npv_at_zero = np.where(usable, flows, 0.0), np.where(usable, npv_at_zero, 0.0)
     found = [Roots(np.empty(0, np.intp), np.empty(0), np.empty(0, np.intp))]
     if len(flows) > 1:
-        for point, x, slope in _unit_roots(flows, npv_at_zero):
+        for point, x, slope in _unit_roots(flows, npv_at_zero, RISES if falling_only else None):
             found.append(Roots(point, 1 / x - 1, -slope))
-        for point, x, slope in _unit_roots(flows[::-1], npv_at_zero):
+        for point, x, slope in _unit_roots(
+            flows[::-1], npv_at_zero, FALLS if falling_only else None
+        ):
             found.append(Roots(point, x - 1, slope))
-    return Roots(*map(np.concatenate, zip(*found, strict=True)))
+    return _without_repeats(Roots(*map(np.concatenate, zip(*found, strict=True))))
+
+
+def _choose(rates: Floats, found: Roots, crossing: int) -> None:
+    """Give each point its root of this kind that is nearest zero, if it has one."""
+    point, rate = (each[found.crossing == crossing] for each in (found.point, found.rate))
+    nearest = np.full(len(rates), np.inf)
+    np.minimum.at(nearest, point, np.abs(rate))
+    best = np.abs(rate) == nearest[point]
+    rates[point[best]] = rate[best]
+
+
+def _without_repeats(found: Roots) -> Roots:
+    """Roots that rounding cannot tell apart are one, which crosses as they do together."""
+    if np.bincount(found.point).max(initial=0) < 2:
+        return found
+    order = np.lexsort((found.rate, found.point))
+    point, rate, crossing = found.point[order], found.rate[order], found.crossing[order]
+    same = (np.diff(point) == 0) & (np.diff(rate) < _APART * (1 + rate[1:]))
+    firsts = np.flatnonzero(np.append(True, ~same))
+    return Roots(point[firsts], rate[firsts], np.sign(np.add.reduceat(crossing, firsts)))
 
 
 def _why_none(flows: Floats) -> str:
@@ -113,8 +135,13 @@ def _why_none(flows: Floats) -> str:
     return f"NPV is {'negative' if flows.sum() < 0 else 'positive'} at every rate"
 
 
-def _unit_roots(coefficients: Floats, at_one: Floats) -> Iterator[tuple[Ints, Floats, Ints]]:
-    """Roots in (0, 1] of each column's polynomial: the column, the root and the slope's sign."""
+def _unit_roots(
+    coefficients: Floats, at_one: Floats, only: int | None
+) -> Iterator[tuple[Ints, Floats, Ints]]:
+    """Roots in (0, 1] of each column's polynomial: the column, the root and the slope's sign.
+
+    With `only`, simple roots whose slope has the other sign are not worked out.
+    """
     coefficients = _without_leading_zeros(coefficients)
     to_bernstein, to_left_half = _matrices(len(coefficients))
     # The running sums bound the number of roots too (Norstrom), and cost much less.
@@ -125,17 +152,27 @@ def _unit_roots(coefficients: Floats, at_one: Floats) -> Iterator[tuple[Ints, Fl
     unsure = _sign_changes(control) > 1
     control[:-1, unsure] = to_bernstein[:-1] @ coefficients[:, unsure]
     point, low, width = np.arange(len(at_one)), np.zeros(len(at_one)), 1.0
+    # A polynomial that only touches zero at the end of an interval changes sign in neither.
+    touching = np.flatnonzero((at_one == 0) & (coefficients[0] != 0))
+    yield touching, np.ones(len(touching)), np.zeros(len(touching), np.intp)
     for _ in range(_HALVINGS):
         changes = _sign_changes(control)
-        if len(one := np.flatnonzero(changes == 1)):
+        one = np.flatnonzero(changes == 1)
+        if only is not None:
+            one = one[(control[-1, one] >= 0) == (only == RISES)]
+        if len(one):
             rising = control[-1, one] >= 0
-            x = _newton(coefficients.take(point[one], axis=1), low[one], low[one] + width, rising)
+            chosen, lows = coefficients.take(point[one], axis=1), low[one]
+            guess = _first_guess(chosen) if width == 1 else lows + width / 2
+            x = _newton(chosen, guess, lows, lows + width, rising)
             yield point[one], x, np.where(rising, 1, -1)
         if not (several := changes > 1).any():
             return
         control, width = control[:, several], width / 2
         left, right = to_left_half @ control, (to_left_half @ control[::-1])[::-1]
         right[0] = left[-1]
+        zero = np.abs(left[-1]) <= 1e-15 * np.abs(control).max(axis=0)
+        yield point[several][zero], low[several][zero] + width, np.zeros(zero.sum(), np.intp)
         control, point = np.hstack([left, right]), np.tile(point[several], 2)
         low = np.concatenate([low[several], low[several] + width])
     positive, kept = control >= 0, _sign_changes(control) > 0
@@ -147,9 +184,18 @@ def _sign_changes(columns: Floats) -> Ints:
     return np.asarray((positive[1:] != positive[:-1]).sum(axis=0, dtype=np.int16))
 
 
-def _newton(coefficients: Floats, low: Floats, high: Floats, rising: Bools) -> Floats:
+def _first_guess(coefficients: Floats) -> Floats:
+    """Halley's step from a typical return, which is one matrix product for the whole batch."""
+    n = np.arange(len(coefficients))
+    weights = np.array([n**0, n / _TYPICAL, n * (n - 1) / _TYPICAL**2]) * _TYPICAL**n
+    value, slope, bend = weights @ coefficients
+    with np.errstate(all="ignore"):
+        guess = _TYPICAL - 1 / (slope / value - bend / (2 * slope))
+    return np.where((guess > 0) & (guess < 1), guess, _TYPICAL)
+
+
+def _newton(coefficients: Floats, x: Floats, low: Floats, high: Floats, rising: Bools) -> Floats:
     """The one root in each bracket, bisecting wherever Newton's step would leave it."""
-    x = low + 0.93 * (high - low)  # in the widest bracket, a typical return of 7.5%
     result, waiting = x.copy(), np.arange(len(x))
     for _ in range(2000):  # enough for bisection alone to cross the range of a float
         value, slope = coefficients[-1].copy(), np.zeros(len(x))

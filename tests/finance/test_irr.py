@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import pyxirr
 
-from sensitivity.errors import SensitivityWarning
+import sensitivity as sn
 from sensitivity.finance.irr import irr, irr_notes, irr_rate, roots
 
 HARD_FLOWS = [
@@ -16,6 +16,8 @@ HARD_FLOWS = [
     ([-100, 250, -200], [], np.nan),
     ([-100, 50, 50], [0], 0),
     ([-100, 300, -200], [0, 1], 1),
+    ([100, -200, 100], [0], 0),
+    ([1, -4, 4], [1], 1),
     ([-1, 1e9], [1e9 - 1], 1e9 - 1),
     ([0, 0, 0], [], np.nan),
     ([5], [], np.nan),
@@ -27,6 +29,31 @@ def test_every_root_is_found_and_the_falling_one_chosen(flows, every_root, chose
     found = roots(np.array(flows, dtype=float)[:, None])
     assert sorted(found.rate) == pytest.approx(every_root, abs=1e-6)
     assert irr(flows) == pytest.approx(chosen, abs=1e-6, nan_ok=True)
+
+
+@pytest.mark.filterwarnings("ignore:NPV falls through zero at several rates")
+@pytest.mark.parametrize(("flows", "every_root", "chosen"), HARD_FLOWS[:8])
+def test_a_case_can_hold_any_cash_flows(tmp_path, flows, every_root, chosen):
+    (tmp_path / "case.toml").write_text(f"""
+        model = "behind-the-meter"
+        horizon = {{years = {len(flows) - 1}, replacement_year = 1}}
+        [inputs]
+        energy_savings = {[max(flow, 0) for flow in flows]}
+        om_cost = {[max(-flow, 0) for flow in flows]}
+        price_growth = 0
+        degradation = 0
+        demand_savings = 0
+        capital_cost = 0
+        replacement_cost = 0
+        recycling_cost = 0
+    """)
+    if not every_root:
+        with pytest.raises(sn.NoOptimumError, match="NPV is negative at every rate"):
+            sn.solve(tmp_path)
+        return
+    solution = sn.solve(tmp_path)
+    assert solution.objective == pytest.approx(chosen, abs=1e-6)
+    assert all(f"{root:.4%}" in " ".join(solution.caveats) for root in set(every_root) - {chosen})
 
 
 def test_a_batch_gives_each_column_its_own_answer_whatever_its_padding():
@@ -55,7 +82,7 @@ def test_notes_say_what_is_unusual(flows, words):
 
 
 def test_several_falling_roots_draw_a_warning():
-    with pytest.warns(SensitivityWarning, match="several rates"):
+    with pytest.warns(sn.SensitivityWarning, match="several rates"):
         notes = irr_notes([-100, 360, -431, 171.6])
     assert "20.0000% and 30.0000%" in notes[0]
 
