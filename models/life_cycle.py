@@ -10,7 +10,15 @@ from pydantic import Field
 
 from sensitivity.finance.formulas import Formulas
 from sensitivity.finance.project import Project
-from sensitivity.finance.reading import RATE, Horizon, Input, compounded, discounting, read_inputs
+from sensitivity.finance.reading import (
+    PRICE,
+    RATE,
+    Horizon,
+    Input,
+    compounded,
+    discounting,
+    read_inputs,
+)
 from sensitivity.inputs.case_file import CaseFile
 
 INPUTS = {
@@ -20,7 +28,7 @@ INPUTS = {
     "controller_cost": Input("$", default=0),  # C_cc
     "battery_cost": Input("$", default=0),  # C_b
     "subsidy": Input("$", default=0),  # C_sub
-    "energy_price": Input("$/kWh", from_year=1),  # p_s, at year 0's prices
+    "energy_price": Input("$/kWh", from_year=1, usual=PRICE),  # p_s, at year 0's prices
     "energy": Input("kWh", from_year=1),  # E_inj
     "om_cost": Input("$", from_year=1),  # C_O&M, at year 0's prices
     "inflation": Input("", RATE, from_year=1),  # g

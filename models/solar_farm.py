@@ -5,17 +5,30 @@ from dataclasses import replace
 from sensitivity.errors import warn
 from sensitivity.finance.formulas import Formulas
 from sensitivity.finance.project import Project, Recorded
-from sensitivity.finance.reading import RATE, SHARE, Horizon, Input, discounting, read_inputs
+from sensitivity.finance.reading import (
+    PRICE,
+    RATE,
+    SHARE,
+    Horizon,
+    Input,
+    Usual,
+    discounting,
+    read_inputs,
+)
 from sensitivity.inputs.case_file import CaseFile
+from sensitivity.parameters import Domain
 
 from .insolation import read_history
 
+_YEARLY_TOTAL = Usual(
+    Domain(200, 3700), "Give a year's total: multiply a daily mean by 365, or divide MJ/m² by 3.6."
+)
 INPUTS = {
-    "fit": Input("$/kWh", from_year=1),
+    "fit": Input("$/kWh", from_year=1, usual=PRICE),
     "interest_rate": Input("", RATE, from_year=1),  # r_E, and the next two unless they are given
     "om_interest_rate": Input("", RATE, from_year=1, optional=True),  # r_OM
     "land_interest_rate": Input("", RATE, from_year=1, optional=True),  # r_L
-    "insolation": Input("kWh/m²", from_year=1),  # a year's total
+    "insolation": Input("kWh/m²", from_year=1, usual=_YEARLY_TOTAL),
     "area": Input("m²"),  # of the modules
     "module_efficiency": Input("", SHARE),
     "inverter_efficiency": Input("", SHARE),

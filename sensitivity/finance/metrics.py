@@ -89,6 +89,8 @@ def metric_notes(ledger: Ledger, names: Names = None) -> list[str]:
     notes = irr_notes(without_rounding(ledger.flows)[:, 0]) if "irr" in values else []
     if np.isnan(values.get("lcoe", 0)):
         notes.append("There is no LCOE: no energy is generated.")
+    if np.isnan(values.get("benefit_cost_ratio", 0)):
+        notes.append("There is no benefit-cost ratio: the net costs are not above zero.")
     money = ledger.discounted[:, :1]
     if "repayment_time" not in values:
         return notes

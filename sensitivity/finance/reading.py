@@ -9,6 +9,7 @@ import sympy
 from pydantic import Field, create_model
 
 from sensitivity import limits
+from sensitivity.errors import warn
 from sensitivity.finance.formulas import ByYear, Formulas
 from sensitivity.finance.metrics import METRIC_TITLES, METRIC_UNITS
 from sensitivity.finance.project import Project, Recorded
@@ -22,12 +23,24 @@ _NOT_NEGATIVE = Domain(0)
 
 
 @dataclass(frozen=True)
+class Usual:
+    """A value outside this range, other than zero, is probably in another unit."""
+
+    domain: Domain
+    remedy: str
+
+
+PRICE = Usual(Domain(0, 2), "If it is in $/MWh, divide it by 1,000; if in cents, by 100.")
+
+
+@dataclass(frozen=True)
 class Input:
     unit: str  # "" for a fraction
     domain: Domain = _NOT_NEGATIVE
     from_year: int | None = None  # the first year, if there is an entry for each
     default: float | None = None
     optional: bool = False  # without a default: the model does without it
+    usual: Usual | None = None
 
 
 class Horizon(Section):
@@ -55,7 +68,8 @@ class Inputs:
     ) -> Project:
         """The model with this ledger, whose objective is the first of `metrics`."""
         tape = formulas.tape([sympy.Symbol(name) for name in self.parameters.names])
-        money = dict.fromkeys([*formulas.lines, "net", "discounted", "cumulative"], "$")
+        lines = [prefix + line for prefix in ("", "discounted_") for line in formulas.lines]
+        money = dict.fromkeys([*lines, "net", "discounted", "cumulative"], "$")
         title, unit = METRIC_TITLES[metrics[0]], METRIC_UNITS[metrics[0]]
         vocabulary = Vocabulary(title, unit, money | METRIC_UNITS)
         return Project(self.parameters, vocabulary, formulas, tape, metrics, recorded)
@@ -131,5 +145,9 @@ def _family(
         remedy = f" For {value:g}%, write {value / 100:g}." if in_percent else ""
         problem = f"{name} is {value:g}, but must be {spec.domain}.{remedy}"
         case_file.complain(("inputs", name), problem)
+    if spec.usual and spec.domain.contains(values).all():
+        for value in values[(values != 0) & ~spec.usual.domain.contains(values)][:1]:
+            place = case_file.place(("inputs", name))
+            warn(f"{place}: {name} is {value:g} {spec.unit}, which is unusual. {spec.usual.remedy}")
     axes = () if spec.from_year is None else (YEAR,)
     return Family(name, labels, values, axes, spec.unit, spec.domain, growth)

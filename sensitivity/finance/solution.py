@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -28,7 +28,10 @@ _SCAN = 1025  # points in each pass of the search for a kink
 
 
 class ProjectSolution(Solution):
-    """Its variables are the entries of the cash-flow table, such as `cumulative[10]`."""
+    """Its variables are the entries of the cash-flow table, such as `cumulative[10]`.
+
+    Each line of the table is there at present value too, such as `discounted_sales[10]`.
+    """
 
     def __init__(self, case: Case) -> None:
         assert isinstance(case.model, Project)
@@ -47,9 +50,12 @@ class ProjectSolution(Solution):
             reasons = metric_notes(self._ledger, [self._project.objective])
             raise NoOptimumError(" ".join(reasons) or f"{case.name} has no value.")
         self._notes = metric_notes(self._ledger, self._project.metrics)
-        table = self.cash_flows
-        names = [f"{column}[{year}]" for column in table for year in table.index]
-        self.variables = pd.Series(table.to_numpy().T.ravel(), index=names)
+        ledger = self._ledger
+        columns = [*self.cash_flows, *(f"discounted_{line}" for line in ledger.lines)]
+        names = [f"{column}[{year}]" for column in columns for year in ledger.years]
+        self.variables = pd.Series(
+            _entries(ledger, ledger.present)[:, 0] + 0.0, names, name="value"
+        )
         self.duals = pd.Series(dtype=float)
 
     @property
@@ -77,8 +83,8 @@ class ProjectSolution(Solution):
         objective = metrics[self._project.objective]
         if np.isnan(objective):
             return self.no_response(self._why_no_slope)
-        discounted = np.asarray(sum(present_rates(self._ledger, rates).values()))
-        return Response(objective, _entries(rates, discounted)[:, 0], np.empty(0), metrics)
+        entries = _entries(rates, present_rates(self._ledger, rates))
+        return Response(objective, entries[:, 0], np.empty(0), metrics)
 
     def smooth_end(self, direction: Floats, limit: float) -> End | None:
         change = self._jacobian @ direction
@@ -118,7 +124,7 @@ class ProjectSolution(Solution):
                 ledger, reasons = self._ledger_at(batch[part])
                 for name, values in metric_values(ledger, metrics).items():
                     results[name][part] = values
-                entries = _entries(ledger, ledger.discounted) if rows else np.empty(0)
+                entries = _entries(ledger, ledger.present) if rows else np.empty(0)
             for name, row in rows.items():
                 results[name][part] = entries[row]
             errors |= {start + point: reason for point, reason in reasons.items()}
@@ -192,6 +198,8 @@ class ProjectSolution(Solution):
         return f"the repayment time passes {first:.0f} years"
 
 
-def _entries(ledger: Ledger, discounted: Floats) -> Floats:
-    """The cash-flow table's columns end to end, by points."""
-    return np.vstack([*ledger.lines.values(), ledger.net, discounted, discounted.cumsum(axis=0)])
+def _entries(ledger: Ledger, present: Mapping[str, Floats]) -> Floats:
+    """The cash-flow table's columns and then the discounted lines, end to end, by points."""
+    discounted = np.asarray(sum(present.values()))
+    totals = ledger.net, discounted, discounted.cumsum(axis=0)
+    return np.vstack([*ledger.lines.values(), *totals, *present.values()])
