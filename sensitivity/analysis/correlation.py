@@ -1,7 +1,7 @@
 """Correlation between uncertain inputs, as a Gaussian copula."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -12,7 +12,7 @@ from sensitivity.analysis.marginals import Marginal
 from sensitivity.analysis.selecting import selector_text
 from sensitivity.analysis.uncertainty import Draw, by_input
 from sensitivity.arrays import Floats, Ints
-from sensitivity.errors import InputError, listing, warn
+from sensitivity.errors import InputError, listing
 from sensitivity.inputs.selectors import Selection, select
 from sensitivity.solution import Solution
 
@@ -25,6 +25,7 @@ class Copula:
 
     columns: Ints
     matrix: Floats
+    warnings: tuple[str, ...] = ()
 
     def mix(self, scores: Floats) -> Floats:
         """Independent scores (points by draws), correlated in place."""
@@ -53,6 +54,7 @@ def copula_of(solution: Solution, draws: Sequence[Draw], correlation: Any = None
     inputs = by_input(draws)
     pairs = solution.case.correlation if correlation is None else _pairs(correlation, list(inputs))
     entries: dict[tuple[int, int], float] = {}
+    warnings: list[str] = []
     for first, second, coefficient in pairs:
         place = f"The correlation of {first} and {second}"
         if not (isinstance(coefficient, Real) and -1 <= float(coefficient) <= 1):
@@ -63,7 +65,7 @@ def copula_of(solution: Solution, draws: Sequence[Draw], correlation: Any = None
             if correlation is not None:
                 raise InputError(f"{place}: {absent} is not uncertain. Give it a spread too.")
             if one is not None or other is not None:
-                warn(f"{place} is left out, as {absent} is not among the uncertain inputs.")
+                warnings.append(f"{place} is left out, as {absent} is not uncertain here.")
             continue
         if one is other:
             raise InputError(f"{place} names one input twice. Name two.")
@@ -73,7 +75,8 @@ def copula_of(solution: Solution, draws: Sequence[Draw], correlation: Any = None
                 pair = min(i, j), max(i, j)
                 if len(years) < 2 and entries.setdefault(pair, coefficient) != coefficient:
                     raise InputError(f"{place} is given twice, with different values. Keep one.")
-    return _checked(draws, {pair: value for pair, value in entries.items() if value})
+    copula = _checked(draws, {pair: value for pair, value in entries.items() if value})
+    return replace(copula, warnings=tuple(warnings))
 
 
 def _pairs(correlation: Any, inputs: Sequence[Selection]) -> list[tuple[str, str, float]]:

@@ -32,6 +32,7 @@ _SPELLINGS = {
     "pert": ("beta_pert",),
 }
 _STANDARD = {other: name for name, others in _SPELLINGS.items() for other in others}
+_LARGEST = 1e30  # far from overflow, even in a fourth moment
 _EXAMPLE = 'Write "2%", or a table like {distribution = "uniform", low = "90%", high = "110%"}.'
 
 
@@ -49,6 +50,11 @@ class Distribution:
     amounts: Mapping[str, Amount]  # by key: `mean`, `sd`, `low`, `mode`, `high`
     values: tuple[Amount, ...] = ()  # of an empirical distribution
     yearly: bool = False  # one draw a year, and not one for all years
+
+    @property
+    def relative(self) -> bool:
+        """Whether it is all in percentages, and so that of a factor on the base value."""
+        return all(amount.relative for amount in (*self.amounts.values(), *self.values))
 
 
 def parse_distribution(selector: str, spec: Any) -> Distribution:
@@ -128,6 +134,8 @@ def _amount(key: str, value: Any) -> Amount:
             number = math.nan
     if not math.isfinite(number):
         raise InputError(f"{key} is {value!r}, which is not a number or a percentage. {_EXAMPLE}")
+    if abs(number) > _LARGEST:
+        raise InputError(f"{key} is {value!r}, above the limit of {_LARGEST:g}. Check its size.")
     return Amount(number / 100 if relative else number, relative)
 
 

@@ -7,9 +7,10 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.special import ndtri
 
 from sensitivity.analysis.correlation import Copula
-from sensitivity.analysis.estimates import paper_sd
+from sensitivity.analysis.estimates import Estimate, paper_sd
 from sensitivity.analysis.uncertainty import Draw, amounts_at, batch_of, by_input
 from sensitivity.arrays import Floats
 from sensitivity.batch import Batch
@@ -17,8 +18,10 @@ from sensitivity.errors import listing
 from sensitivity.outcomes import Outcomes, Resolving, Status
 from sensitivity.solution import Solution
 
-_REACH = 2.326  # standard deviations that the check goes out to: the 99% level
+_LEVEL = 0.99  # the check goes out to this confidence, or to a higher one that is asked for
 _SPOILED = 0.1  # a miss of this share of the value at risk there draws a warning
+_ENOUGH = 100  # samples, for the interval of their sd to be trusted
+_REMEDY = "Rely on Monte Carlo, not on `normal` or `paper`."
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,36 +99,62 @@ def linearize(solution: Solution, draws: Sequence[Draw], copula: Copula) -> Line
 
 
 def spoilers(
-    solution: Solution, linear: Linearization, copula: Copula, resolving: Resolving
+    solution: Solution,
+    linear: Linearization,
+    copula: Copula,
+    resolving: Resolving,
+    confidence: float,
 ) -> list[str]:
     """Warnings, from two re-solves an input and two more, where the slopes do not reach."""
     if np.isnan(linear.sd):
         return []
-    names, amounts = _probes(linear, copula)
+    level = max(confidence, _LEVEL)
+    reach = float(ndtri(level))
+    names, amounts = _probes(linear, copula, reach)
     batch = batch_of(linear.draws, amounts)
     outcomes = solution.evaluate(batch, replace(resolving, method="exact"))
     neutral = np.array([draw.neutral for draw in linear.draws])
     expected = (amounts - neutral) @ np.nan_to_num(linear.slopes)
     actual = outcomes.objective - solution.objective
     misses = np.where(np.isnan(actual), np.inf, np.abs(actual - expected))
-    noise = max(2 * solution.gap, 1e-7) * max(abs(solution.objective), 1e-3)
-    spoiled = np.flatnonzero(misses > _SPOILED * _REACH * linear.sd + noise).tolist()
+    spoiled = np.flatnonzero(misses > _SPOILED * reach * linear.sd + _noise(solution)).tolist()
     worst = {names[point]: point for point in sorted(spoiled, key=lambda point: misses[point])}
     if len(worst) > 1:
         worst.pop(None, None)  # the inputs together add nothing to one that is enough alone
     warnings = []
     for name, point in reversed(worst.items()):
-        found = f"moves by {_figure(actual[point])}, not {_figure(expected[point])}"
+        found = f"moves by {figure(actual[point], '+')}, not {figure(expected[point], '+')}"
         if np.isnan(actual[point]):
             status = str(Status(outcomes.status[point]))
             found = f"has no value ({outcomes.messages.get(point, status)})"
         cause = _cause(solution, batch, outcomes, point)
         warnings.append(
             f"The spread of {name or 'the inputs together'} {cause}, which spoils the linear "
-            f"estimate: at its {'1%' if point % 2 else '99%'} point the objective {found}. "
-            "Rely on Monte Carlo, not on `normal` or `paper`."
+            f"estimate: at its {100 * (1 - level if point % 2 else level):.6g}% point the "
+            f"objective {found}. {_REMEDY}"
         )
     return warnings
+
+
+def disagreement(solution: Solution, linear: Linearization, sampled: Estimate) -> list[str]:
+    """A warning if the samples show what the probes of `spoilers` cannot, such as interaction."""
+    if sampled.values is None or np.isfinite(sampled.values).sum() < _ENOUGH:
+        return []
+    low, high = sampled.intervals["sd"]
+    if max(low - linear.sd, linear.sd - high) > _SPOILED * linear.sd + _noise(solution):
+        return [
+            f"Monte Carlo's standard deviation is {figure(sampled.sd)}, not the "
+            f"{figure(linear.sd)} of the slopes, which spoils the linear estimate. {_REMEDY}"
+        ]
+    return []
+
+
+def figure(number: float, sign: str = "") -> str:
+    return f"{number:{sign},.0f}" if abs(number) >= 1000 else f"{number:{sign}.4g}"
+
+
+def _noise(solution: Solution) -> float:
+    return max(2 * solution.gap, 1e-7) * max(abs(solution.objective), 1e-3)
 
 
 def _effects(draws: Sequence[Draw], slopes: Floats) -> Floats:
@@ -133,11 +162,11 @@ def _effects(draws: Sequence[Draw], slopes: Floats) -> Floats:
     return np.where(sds > 0, slopes * sds, 0.0)
 
 
-def _probes(linear: Linearization, copula: Copula) -> tuple[list[str | None], Floats]:
+def _probes(linear: Linearization, copula: Copula, reach: float) -> tuple[list[str | None], Floats]:
     """A high and a low point for each input alone, and for all together, which is named None."""
     draws, effects = linear.draws, linear.effects
     neutral = np.array([draw.neutral for draw in draws])
-    sides = np.array([[_REACH], [-_REACH]])
+    sides = np.array([[reach], [-reach]])
     names: list[str | None] = []
     points = []
     for selection, columns in by_input(draws).items():
@@ -165,7 +194,3 @@ def _cause(solution: Solution, batch: Batch, outcomes: Outcomes, point: int) -> 
         direction = np.nan_to_num(batch.point(base, point) - base)
     end = solution.smooth_end(direction, 1.0)
     return f"reaches past a kink ({end.event})" if end else "is wide enough for curvature to show"
-
-
-def _figure(number: float) -> str:
-    return f"{number:+,.0f}" if abs(number) >= 1000 else f"{number:+.4g}"

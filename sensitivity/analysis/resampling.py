@@ -1,6 +1,8 @@
 """A project under the years of a recorded history (Lu and Davison, 2013)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,11 @@ from numpy.typing import NDArray
 
 from sensitivity import limits
 from sensitivity.analysis.estimates import moments
+from sensitivity.analysis.stationarity import check_history
 from sensitivity.analysis.tails import value_met, worst_first
 from sensitivity.arrays import Floats, Ints
 from sensitivity.batch import Batch, Move
-from sensitivity.errors import InputError
+from sensitivity.errors import InputError, warn
 from sensitivity.finance.history import History
 from sensitivity.finance.project import Project
 from sensitivity.outcomes import Resolving, Status
@@ -29,11 +32,7 @@ class Record:
     history: History
     name: str
     positions: Ints  # the input's entry for each year of the project
-
-    @property
-    def block_length(self) -> int:
-        """The usual cube root of the record's length (Hall, Horowitz and Jing, 1995)."""
-        return max(2, round(len(self.history.totals) ** (1 / 3)))
+    block_length: int  # years that the block bootstrap draws together
 
     def bootstrap(self, samples: int, seed: int, block_length: int = 1) -> Batch:
         """Paths of years drawn with replacement, singly or in blocks that wrap round the end."""
@@ -50,14 +49,13 @@ class Record:
         firsts = firsts[years[firsts + length - 1] - years[firsts] == length - 1]
         return years[firsts], self._paths(firsts[:, None] + np.arange(length))
 
-    def batches(self, samples: int, seed: int) -> dict[str, Batch]:
-        """The paths of each method that has any."""
-        batches = {
-            "bootstrap": self.bootstrap(samples, seed),
-            "block_bootstrap": self.bootstrap(samples, seed, self.block_length),
-            "retrospective": self.retrospective()[1],
-        }
-        return {name: batch for name, batch in batches.items() if len(batch)}
+    def batches(self, samples: int, seed: int) -> Iterator[tuple[str, Batch]]:
+        """The paths of each method that has any, made one method at a time to save memory."""
+        if samples:
+            yield "bootstrap", self.bootstrap(samples, seed)
+            yield "block_bootstrap", self.bootstrap(samples, seed, self.block_length)
+        if len(windows := self.retrospective()[1]):
+            yield "retrospective", windows
 
     def _paths(self, picks: NDArray[Any]) -> Batch:
         # Factors on the base value, which is the history's mean until the user changes it.
@@ -65,18 +63,28 @@ class Record:
         return Batch(tuple(Move(at, "scale") for at in self.positions[:, None]), factors[picks])
 
 
-def record_of(solution: Solution) -> Record | None:
+def record_of(solution: Solution, block_length: int | None = None) -> Record | None:
     """The solution's history, if it has one."""
     model = solution.case.model
     if not isinstance(model, Project) or model.history is None or model.recorded is None:
+        if block_length is not None:
+            raise InputError("A block length is for resampling a history. Give one with --history.")
         return None
-    history, name = model.history, model.recorded.name
-    if len(history.totals) < FEWEST_YEARS:
+    history, name, count = model.history, model.recorded.name, len(model.history.totals)
+    if count < FEWEST_YEARS:
         raise InputError(
-            f"{history.source} is too short to resample: it has {len(history.totals)} complete "
-            f"year(s). Give a history of at least {FEWEST_YEARS} years, and 20 or more if you can."
+            f"{history.source} is too short to resample: it has {count} complete year(s). Give a "
+            f"history of at least {FEWEST_YEARS} years, and 20 or more if you can. To use its mean "
+            f"alone, leave it out and set {name}={history.totals.mean():.6g}."
         )
-    return Record(history, name, model.parameters.positions[name])
+    if block_length is None:
+        block_length = max(2, round(count ** (1 / 3)))  # the usual rule of thumb
+    if not (isinstance(block_length, Integral) and 1 <= int(block_length) < count):
+        raise InputError(
+            f"The block length is {block_length!r}. Give a whole number of years from 1 to "
+            f"{count - 1}, since {history.source} has {count}."
+        )
+    return Record(history, name, model.parameters.positions[name], int(block_length))
 
 
 def history_spread(
@@ -92,6 +100,8 @@ def history_spread(
     record = record_of(solution)
     if record is None:
         return pd.DataFrame(index=range(len(batch)))
+    for warning in check_history(record.history)[1]:
+        warn(warning)
     drawn, (_, windows) = record.bootstrap(samples, seed), record.retrospective()
     paths = Batch(drawn.moves, np.vstack([drawn.amounts, windows.amounts]))
     step = max(1, _POINTS // max(len(paths), 1))

@@ -4,7 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral, Real
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,13 @@ from sensitivity import limits
 from sensitivity.analysis import risk_notes, risk_tables
 from sensitivity.analysis.correlation import copula_of
 from sensitivity.analysis.estimates import (
+    Estimate,
     Question,
     normal_estimate,
     paper_estimate,
     sample_estimate,
 )
-from sensitivity.analysis.linear import linearize, spoilers
+from sensitivity.analysis.linear import disagreement, linearize, spoilers
 from sensitivity.analysis.plans import compare_plans
 from sensitivity.analysis.resampling import record_of
 from sensitivity.analysis.risk_result import Risk
@@ -28,6 +30,7 @@ from sensitivity.analysis.selecting import Selectors
 from sensitivity.analysis.sobol import require_sobol, sobol_indices
 from sensitivity.analysis.stationarity import check_history
 from sensitivity.analysis.uncertainty import uncertain_inputs
+from sensitivity.batch import Batch
 from sensitivity.errors import InputError, warn
 from sensitivity.finance.metrics import NO_VALUE
 from sensitivity.outcomes import Outcomes, Resolving, Status
@@ -46,6 +49,7 @@ def risk(
     correlation: Any = None,
     sampling: str = "random",
     period: str = "year",
+    block_length: int | None = None,
     sobol: bool = False,
     plan: str = "optimize",
     method: str = "screened",
@@ -62,46 +66,46 @@ def risk(
 
     `sampling` is "random", "latin-hypercube" or "sobol"; `samples=0` skips Monte Carlo. `period`,
     "year" or "quarter", is the step of the cash flow at risk, and `sobol` adds Sobol' indices.
+    `block_length` is the block bootstrap's, in years: by default the cube root of the history's.
     """
     question = Question(_confidences(confidence), solution.maximize, target)
-    _check_options(samples, tau, target, period)
+    samples = _sample_count(samples)
+    _check_options(tau, target, period)
     resolving = Resolving(plan, method, jobs, scheduler, seed)
-    scheme, record = scheme_named(sampling), record_of(solution)
-    draws = uncertain_inputs(solution, parameters, sigma)
+    scheme, record = scheme_named(sampling), record_of(solution, block_length)
+    draws, assumptions, slips = uncertain_inputs(solution, parameters, sigma)
     copula = copula_of(solution, draws, correlation)
     if sobol:
         require_sobol(copula, samples)
-    batches = {"monte_carlo": sample(draws, copula, samples, scheme, seed)} if samples else {}
-    if samples:
-        require_domains(solution.parameters, batches["monte_carlo"])
-    if record:
-        batches |= record.batches(samples, seed)
+    batch = sample(draws, copula, samples, scheme, seed) if samples else None
+    if batch is not None:
+        require_domains(solution.parameters, batch)
 
     linear = linearize(solution, draws, copula)
     methods = {
         "normal": normal_estimate(linear.mean, linear.sd, question),
         "paper": paper_estimate(solution.objective, linear.paper_sd, tau, question),
     }
-    balances = risk_tables.balance_names(solution)
-    wanted = {
-        "monte_carlo": [*solution.metrics, *balances.values()],
-        "bootstrap": [*balances.values()],
-    }
-    sampled = {
-        name: solution.evaluate(batch, resolving, wanted.get(name, ()))
-        for name, batch in batches.items()
-    }
-    for name, outcomes in sampled.items():
-        independent = name != "retrospective"  # its windows overlap
-        methods[name] = sample_estimate(
-            outcomes.objective, _failures(outcomes), question, independent
-        )
+    doubts = linear.warnings + spoilers(
+        solution, linear, copula, resolving, max(question.confidence)
+    )
+    run = partial(_run, solution, resolving, question, period)
+    flows, outcomes = {}, None
+    if batch is not None:
+        methods["monte_carlo"], flows["monte_carlo"], outcomes = run("monte_carlo", batch)
+        doubts = doubts or disagreement(solution, linear, methods["monte_carlo"])
+    for name, paths in record.batches(samples, seed) if record else ():
+        methods[name], flows[name], _ = run(name, paths)
+        del paths  # before the next method's are drawn
+    tables = {name: table for name, table in flows.items() if table is not None}
 
     history, history_warnings = check_history(record.history) if record else (None, [])
     warnings = [
-        *linear.warnings,
-        *spoilers(solution, linear, copula, resolving),
+        *slips,
+        *copula.warnings,
+        *doubts,
         *risk_notes.on_failures(methods),
+        *(risk_notes.on_time_limit(outcomes) if outcomes else []),
         *history_warnings,
     ]
     for warning in warnings:
@@ -109,35 +113,33 @@ def risk(
     notes = [
         *solution.caveats,
         *warnings,
+        *assumptions,
+        *risk_notes.on_centre(solution.objective, methods["normal"]),
         *risk_notes.on_paper(methods, tau, correlated=len(copula.columns) > 0),
-        *risk_notes.on_samples(sampled.get("monte_carlo"), question, resolving, scheme),
+        *risk_notes.on_samples(outcomes, question, resolving, scheme),
         *(risk_notes.on_history(solution, record) if record else []),
     ]
-    scenarios, scenario_inputs = risk_tables.scenarios(solution, linear, resolving)
-    with_balances = {name: sampled[name] for name in wanted if balances and name in sampled}
     result = Risk(
         solution.objective,
         solution.maximize,
         methods,
         linear.shares(),
-        scenarios,
-        scenario_inputs,
-        notes,
-        warnings,
-        target,
+        *risk_tables.scenarios(solution, linear, resolving),
+        notes=notes,
+        warnings=warnings,
+        target=target,
         settings={"samples": samples, "sampling": scheme, "tau": tau, "seed": seed}
         | {"plan": plan, "method": method},
-        cash_flow_at_risk=risk_tables.cash_flow_at_risk(with_balances, balances, question, period),
+        cash_flow_at_risk=risk_tables.stacked(tables) if tables else None,
         sobol=sobol_indices(solution, draws, samples, resolving) if sobol else None,
         history=history,
     )
-    if record and "retrospective" in sampled:
+    if record and "retrospective" in methods:
         starts = pd.Index(record.retrospective()[0], name="first_year")
-        windows = pd.DataFrame({"objective": sampled["retrospective"].objective}, starts)
+        windows = pd.DataFrame({"objective": methods["retrospective"].values}, starts)
         result = replace(result, retrospective=windows)
-    if not samples:
+    if batch is None or outcomes is None:
         return result
-    batch, outcomes = batches["monte_carlo"], sampled["monte_carlo"]
     return replace(
         result,
         errors=risk_tables.formula_errors(methods, question, tau),
@@ -148,6 +150,26 @@ def risk(
         audit=outcomes.audit,
         samples=_sample_table(solution, outcomes),
         draws=pd.DataFrame(batch.amounts, columns=[draw.name for draw in draws], copy=False),
+    )
+
+
+def _run(
+    solution: Solution,
+    resolving: Resolving,
+    question: Question,
+    period: str,
+    method: str,
+    batch: Batch,
+) -> tuple[Estimate, pd.DataFrame | None, Outcomes]:
+    """A sampled method's estimate, its cash flow at risk, and its outcomes without the balances."""
+    independent = method != "retrospective"  # its windows overlap
+    metrics = list(solution.metrics) if method == "monte_carlo" else []
+    balances = risk_tables.balance_names(solution) if independent else {}
+    outcomes = solution.evaluate(batch, resolving, [*metrics, *balances.values()])
+    return (
+        sample_estimate(outcomes.objective, _failures(outcomes), question, independent),
+        risk_tables.cash_flow_at_risk(outcomes, balances, question, period) if balances else None,
+        replace(outcomes, outputs={name: outcomes.outputs[name] for name in metrics}),
     )
 
 
@@ -167,10 +189,14 @@ def _confidences(confidence: Any) -> tuple[float, ...]:
     return tuple(dict.fromkeys(map(float, levels)))
 
 
-def _check_options(samples: Any, tau: Any, target: Any, period: str) -> None:
-    if not isinstance(samples, Integral):
+def _sample_count(samples: Any) -> int:
+    if not (isinstance(samples, Real) and samples % 1 == 0):
         raise InputError(f"The number of samples is {samples!r}. Give a whole number.")
-    limits.check_samples(int(samples))
+    limits.check_samples(count := round(float(samples)))
+    return count
+
+
+def _check_options(tau: Any, target: Any, period: str) -> None:
     if not (isinstance(tau, Real) and 1 < float(tau) < math.inf):
         raise InputError(f"tau is {tau!r}, but must be above 1. The paper states 4.")
     if not (target is None or (isinstance(target, Real) and math.isfinite(target))):

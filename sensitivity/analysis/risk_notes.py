@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from sensitivity.analysis.estimates import ALPHA, Estimate, Question
+from sensitivity.analysis.linear import figure
 from sensitivity.analysis.resampling import Record
 from sensitivity.errors import listing
-from sensitivity.outcomes import How, Outcomes, Resolving
+from sensitivity.outcomes import How, Outcomes, Resolving, Status
 from sensitivity.solution import Solution
 
 _FEW_IN_TAIL = 10
@@ -23,6 +24,24 @@ def on_failures(methods: Mapping[str, Estimate]) -> Iterator[str]:
                 f"{counts}. They rank as the worst, so a level that takes them in has no value. "
                 "The mean and sd are of the others, and flatter the result."
             )
+
+
+def on_time_limit(outcomes: Outcomes) -> Iterator[str]:
+    stopped = (outcomes.status == Status.TIME_LIMIT) & ~np.isnan(outcomes.objective)
+    if stopped.any():
+        yield (
+            f"The time limit stopped {stopped.sum():,} Monte Carlo solve(s). Each counts with the "
+            "best value found by then, which can fall short of the optimum."
+        )
+
+
+def on_centre(base: float, normal: Estimate) -> Iterator[str]:
+    if abs(normal.mean - base) > 0.01 * normal.sd:
+        yield (
+            f"Some inputs' means are not their base values, so the mean is {figure(normal.mean)} "
+            f"to first order, where the base case gives {figure(base)}. Losses are counted from "
+            "the mean, except by `paper`, which keeps to the base case."
+        )
 
 
 def on_paper(methods: Mapping[str, Estimate], tau: float, correlated: bool) -> Iterator[str]:

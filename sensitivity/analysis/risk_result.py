@@ -1,11 +1,13 @@
 """What `risk` returns."""
 
 from dataclasses import asdict, dataclass, fields
+from html import escape
 from typing import Any
 
 import pandas as pd
 
 from sensitivity.analysis.estimates import Estimate
+from sensitivity.analysis.linear import figure
 from sensitivity.outcomes import Audit
 
 
@@ -53,7 +55,12 @@ class Risk:
         return {name: _plain(getattr(self, name)) for name in names}
 
     def __repr__(self) -> str:
-        return "\n".join([self.levels.to_string(), *self.warnings])
+        table = self.levels.to_string(na_rep="-", float_format=figure)
+        return "\n".join([table, *self.warnings])
+
+    def _repr_html_(self) -> str:
+        table = self.levels.to_html(na_rep="-", float_format=figure)
+        return "".join([table, *(f"<p>{escape(warning)}</p>" for warning in self.warnings)])
 
 
 def _plain(value: Any) -> Any:

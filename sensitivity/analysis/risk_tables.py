@@ -55,7 +55,7 @@ def formula_errors(methods: Mapping[str, Estimate], question: Question, tau: flo
         )
         for levels in formulas.values()
     ]
-    return _stacked(dict(zip(formulas, tables, strict=True)))
+    return stacked(dict(zip(formulas, tables, strict=True)))
 
 
 def convergence(values: Floats, question: Question) -> pd.DataFrame:
@@ -95,30 +95,26 @@ def balance_names(solution: Solution) -> dict[int, str]:
 
 
 def cash_flow_at_risk(
-    sampled: Mapping[str, Outcomes], names: Mapping[int, str], question: Question, period: str
-) -> pd.DataFrame | None:
+    outcomes: Outcomes, names: Mapping[int, str], question: Question, period: str
+) -> pd.DataFrame:
     """The cumulative discounted cash flow met with each confidence (Lu and Davison, 2013).
 
     It is linear between whole years. `repaid` is the chance that it is not negative at that date.
     """
     years, dates = list(names), PERIODS[period]
-    tables = {}
-    for method, outcomes in sampled.items():
-        rows = []
-        for step in range(dates * (len(years) - 1) + 1):
-            whole, part = divmod(step, dates)
-            balance = outcomes.outputs[names[years[whole]]]
-            if part:
-                following = outcomes.outputs[names[years[whole + 1]]]
-                balance = balance + part / dates * (following - balance)
-            ordered, mean = worst_first(balance, maximize=True), moments(balance)[0]
-            date, repaid = years[whole] + part / dates, np.mean(balance >= 0)
-            for confidence in question.confidence:
-                value = value_met(ordered, confidence)
-                rows.append((date, confidence, mean, value, mean - value, repaid))
-        columns = ["year", "confidence", "mean", "value", "var", "repaid"]
-        tables[method] = pd.DataFrame(rows, columns=columns)
-    return _stacked(tables) if tables else None
+    rows = []
+    for step in range(dates * (len(years) - 1) + 1):
+        whole, part = divmod(step, dates)
+        balance = outcomes.outputs[names[years[whole]]]
+        if part:
+            following = outcomes.outputs[names[years[whole + 1]]]
+            balance = balance + part / dates * (following - balance)
+        ordered, mean = worst_first(balance, maximize=True), moments(balance)[0]
+        date, repaid = years[whole] + part / dates, np.mean(balance >= 0)
+        for confidence in question.confidence:
+            value = value_met(ordered, confidence)
+            rows.append((date, confidence, mean, value, mean - value, repaid))
+    return pd.DataFrame(rows, columns=["year", "confidence", "mean", "value", "var", "repaid"])
 
 
 def scenarios(
@@ -145,5 +141,5 @@ def scenarios(
     return results, pd.DataFrame(inputs, list(SCENARIOS)).T.rename_axis("parameter")
 
 
-def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["method"]).reset_index("method").reset_index(drop=True)

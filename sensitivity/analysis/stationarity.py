@@ -34,14 +34,16 @@ def check_history(history: History) -> tuple[pd.DataFrame, list[str]]:
 
 
 def _autocorrelation(history: History) -> Finding:
-    """At a lag of one year, against the usual band of 1.96 / sqrt(n)."""
-    deviations = history.totals - history.totals.mean()
-    products = (deviations[1:] * deviations[:-1])[np.diff(history.years) == 1]
-    value = products.sum() / (deviations @ deviations)
-    p = 2 * ndtr(-abs(value) * np.sqrt(len(deviations)))
+    """Between each year and the next, where both are whole, against 1.96 / sqrt(n)."""
+    firsts = np.flatnonzero(np.diff(history.years) == 1)
+    pairs = history.totals[[firsts, firsts + 1]]
+    if len(firsts) < 3 or not np.ptp(pairs, axis=1).all():
+        return np.nan, np.nan, ""
+    value = np.asarray(np.corrcoef(pairs))[0, 1]
+    p = 2 * ndtr(-abs(value) * np.sqrt(len(firsts)))
     meaning = (
         f"an autocorrelation of {value:.2f} from one year to the next (p = {p:.2g}). "
-        "`bootstrap` takes years as independent; prefer `block_bootstrap`."
+        "`bootstrap` takes years as independent; prefer the `block_bootstrap` of `risk`."
     )
     return value, p, meaning
 

@@ -1,9 +1,9 @@
 """The uncertain inputs of an analysis, as random numbers that move a model's parameters."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,13 @@ from sensitivity.analysis.distributions import Amount, Distribution, parse_distr
 from sensitivity.analysis.selecting import Selectors, chosen, every_family, selector_text
 from sensitivity.arrays import Floats, Ints
 from sensitivity.batch import Batch, Move
-from sensitivity.errors import InputError, warn
+from sensitivity.errors import InputError, listing
 from sensitivity.inputs.selectors import Selection, select
 from sensitivity.parameters import YEAR, Parameters
 from sensitivity.solution import Solution
 
 DEFAULT = "1%"  # for an input that is asked for, and that the case says nothing of
+_UNSTATED = object()
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +43,15 @@ class Draw:
         return float(self.move.kind == "scale")
 
 
+class Uncertain(NamedTuple):
+    draws: list[Draw]
+    notes: list[str]  # what was assumed for the user
+    warnings: list[str]  # what looks like a slip
+
+
 def uncertain_inputs(
     solution: Solution, parameters: Selectors = None, sigma: Mapping[Any, Any] | None = None
-) -> list[Draw]:
+) -> Uncertain:
     """The draws for `sigma`, or else for the case's list, narrowed to `parameters` if given."""
     if sigma is not None and not isinstance(sigma, Mapping):
         raise InputError(f"sigma is {sigma!r}. Give it by input, like {{'fit': '2%'}}.")
@@ -55,12 +62,21 @@ def uncertain_inputs(
     if parameters is not None:
         listed = [(each, _spec_of(each, listed)) for each in chosen(solution, parameters)]
     elif not listed:
-        listed = [(each, DEFAULT) for each in every_family(solution.parameters)]
-    return [
-        draw
-        for selection, spec in listed
-        for draw in _draws(solution.parameters, selection, parse_distribution(selection.name, spec))
-    ]
+        families = every_family(solution.parameters)
+        movable = [each for each in families if _has_size(solution.parameters, each)]
+        listed = [(each, _UNSTATED) for each in movable or families]
+    result = Uncertain([], [], [])
+    for selection, spec in listed:
+        given = parse_distribution(selection.name, DEFAULT if spec is _UNSTATED else spec)
+        draws = _draws(solution.parameters, selection, given)
+        result.draws.extend(draws)
+        result.warnings.extend(_slips(solution.parameters, draws, given))
+    if unstated := [selection.name for selection, spec in listed if spec is _UNSTATED]:
+        result.notes.append(
+            f"No spread is given for {listing(unstated)}, so a standard deviation of {DEFAULT} is "
+            "assumed. Give your own with --sigma or in [uncertainty]."
+        )
+    return result
 
 
 def by_input(draws: Sequence[Draw]) -> dict[Selection, Ints]:
@@ -87,11 +103,11 @@ def _spec_of(selection: Selection, listed: Sequence[tuple[Selection, Any]]) -> A
         for order, (other, spec) in enumerate(listed)
         if np.isin(selection.positions, other.positions).all()
     ]
-    return min(covering)[-1] if covering else DEFAULT
+    return min(covering)[-1] if covering else _UNSTATED
 
 
 def _draws(parameters: Parameters, selection: Selection, given: Distribution) -> list[Draw]:
-    relative = all(amount.relative for amount in (*given.amounts.values(), *given.values))
+    relative = given.relative
     growth = np.broadcast_to(selection.growth, selection.positions.shape)
     draws = []
     for year, picked in _by_year(parameters, selection, given.yearly).items():
@@ -110,16 +126,37 @@ def _draws(parameters: Parameters, selection: Selection, given: Distribution) ->
             raise InputError(f"The uncertainty of {selection.name}: {error}") from None
         steps = np.where(finite, steps, 0.0)
         draws.append(Draw(selection, given.kind, year, move, marginal, steps, base))
-    if relative and not parameters.values[selection.positions].any():
-        warn(f"{selection.name} is zero, so a percentage does not move it. Use its own unit.")
-    low, high = (given.amounts.get(key) for key in ("low", "high"))
-    if low and high and relative and not low.number <= 1 <= high.number:
-        warn(
-            f"The range of {selection.name} is {low.number:.4g} to {high.number:.4g} times its "
-            "base value, since a percentage is of that value. For the values themselves, write "
-            "plain numbers: 0.05, not 5%."
-        )
     return draws
+
+
+def _has_size(parameters: Parameters, selection: Selection) -> bool:
+    values = parameters.values[selection.positions]
+    return bool(values[np.isfinite(values)].any())
+
+
+def _slips(parameters: Parameters, draws: Sequence[Draw], given: Distribution) -> Iterator[str]:
+    """Signs that a percentage was written for a value, or a value for a percentage."""
+    selection, name = draws[0].selection, draws[0].selection.name
+    if given.relative and not _has_size(parameters, selection):
+        yield f"{name} is zero or infinite, so a percentage does not move it. Use its own unit."
+    low, high, sd = (given.amounts.get(key) for key in ("low", "high", "sd"))
+    if low and high and low.relative == high.relative:
+        bases = np.array([1.0 if low.relative else draw.base for draw in draws])
+        if not ((low.number <= bases) & (bases <= high.number)).any():
+            yield f"The range of {name} is {low.number:.4g} to {high.number:.4g}" + (
+                " times its base value, since a percentage is of that value. For the values "
+                "themselves, write plain numbers: 0.05, not 5%."
+                if low.relative
+                else f" in its own unit, which leaves out its base value of {bases[0]:.4g}. For "
+                "shares of that value, write percentages: 90%, not 90 or 0.9."
+            )
+    if sd and not sd.relative:
+        size = np.abs(parameters.values[selection.positions]).min()
+        if 0 < sd.number < min(100, 1e-4 * size):
+            yield (
+                f"The standard deviation of {name} is {sd.number:g} in its own unit, which is "
+                f"next to nothing beside {size:.4g}. For a share of the value, write it like 5%."
+            )
 
 
 def _by_year(
