@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from typing import TypeAlias
 
 
@@ -46,6 +47,7 @@ def text_of(cell: Cell) -> str:
     return str(cell).removesuffix(".0")
 
 
+@lru_cache(maxsize=1024)
 def folded(name: str) -> str:
     """'PV Capacity-Factor', 'pvCapacityFactor' and 'pv_capacity_factor' fold to the same."""
     return re.sub(r"[\s_\-]+", "", name).casefold()

@@ -25,6 +25,7 @@ from sensitivity.inputs.cells import (
 from sensitivity.inputs.decoding import decode, read_bytes
 from sensitivity.inputs.delimited import split_rows
 from sensitivity.inputs.layout import earlier_table, find_header, is_comment, with_units
+from sensitivity.inputs.marks import Text, table_mark
 from sensitivity.inputs.problems import Problems, quoted
 from sensitivity.limits import check_table
 
@@ -186,21 +187,12 @@ class Table:
     def _decimal_mark(self) -> tuple[str, str]:
         """The whole table's mark, if any, and the cell that proves it."""
         texts = [
-            (number, cell)
+            Text(number, column, cell)
             for number, cells in self._rows
             for column, cell in enumerate(cells)
-            if isinstance(cell, str) and column not in self._text_columns and not cell.isdigit()
+            if isinstance(cell, str) and column not in self._text_columns
         ]
-        for number, text in texts:
-            if mark := numerals.decimal_mark(text):
-                return mark, f"{quoted(text)} in row {number}"
-        # With no proof, 1.050 in a plain CSV file and $2,290 still mean what they usually do.
-        doubtful = [text for _, text in texts if len(set(numerals.readings(text))) > 1]
-        plain = self.separator in (",", "")
-        usual = all(
-            re.search(r"(?<!R)[$£] *\d+,", text) or (plain and "," not in text) for text in doubtful
-        )
-        return (numerals.POINT, "a CSV file") if usual and self.separator != ";" else ("", "")
+        return table_mark(texts, self.separator)
 
     def _check_strays(self) -> None:
         """Cells under no header: most often the halves of a number that a comma split."""

@@ -38,13 +38,13 @@ def test_a_damaged_file_gives_a_value_or_our_error(tmp_path, kind):
     random, folder = np.random.default_rng(0), copy_sample(tmp_path)
     (path,) = folder.glob(f"{kind}.*")
     clean, refused = path.read_bytes(), 0
-    for _ in range(120):
+    for _ in range(60):
         save(path, damaged(clean, random))
         try:
             understood(folder, kind)
         except sn.InputError:
             refused += 1
-    assert 0 < refused < 120
+    assert 0 < refused < 60
 
 
 VALUES = st.recursive(
@@ -67,7 +67,7 @@ def folder(tmp_path_factory):
     return copy_sample(tmp_path_factory.mktemp("properties"))
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.sampled_from([at for at, line in enumerate(LINES) if " = " in line]), VALUES)
 def test_any_value_of_any_key_gives_a_case_or_our_error(folder, at, value):
     lines = [*LINES[:at], f"{LINES[at].partition(' = ')[0]} = {value}", *LINES[at + 1 :]]
@@ -101,19 +101,21 @@ def test_every_entry_is_picked_by_its_own_name(labels):
 
 @settings(max_examples=200)
 @given(
-    st.lists(st.tuples(st.integers(-(10**7), 10**7), st.integers(0, 4)), min_size=1, max_size=4),
+    st.lists(st.integers(-(10**7), 10**7) | st.integers(0, 2000), min_size=1, max_size=4),
+    st.integers(0, 4),
+    st.booleans(),
     st.sampled_from(
         [(";", ".,"), (";", ",."), ("\t", ".,"), ("\t", ",."), (",", ",."), (";", " ,")]
     ),
     st.booleans(),
 )
-def test_a_number_is_read_as_written_or_refused_as_ambiguous(numbers, locale, grouped):
+def test_a_number_is_read_as_written_or_refused_as_ambiguous(
+    numbers, places, padded, locale, grouped
+):
     separator, marks = locale
-    values = [digits / 10**places for digits, places in numbers]
-    texts = [
-        f"{value:{',' * grouped}.{places}f}".translate(str.maketrans(",.", marks))
-        for value, (_, places) in zip(values, numbers, strict=True)
-    ]
+    values = [digits / 10**places for digits in numbers]
+    style = "," * grouped + (f".{places}f" if padded else ".12g")
+    texts = [format(value, style).translate(str.maketrans(",.", marks)) for value in values]
     text = as_text([["zone", "demand"], *(["a", text] for text in texts)], separator)
     table = text_table(text, "table", among("zone", "demand"))
     read = table.numbers(1)

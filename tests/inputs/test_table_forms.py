@@ -153,6 +153,16 @@ def test_the_whole_table_decides_what_a_comma_means(folder, other, expected):
     assert entries(folder / "case.toml")["line_limit[2030,North-South]"] == expected
 
 
+@pytest.mark.parametrize(("separator", "limit"), [(",", "1,400"), (";", "1.400")])
+def test_round_thousands_beside_a_smaller_whole_number_are_thousands(folder, separator, limit):
+    rows = [rows_of("lines")[0], ["North", "South", 14, 350], ["South", "East", 56, limit]]
+    save(folder / "lines.csv", as_text(rows, separator))
+    assert entries(folder / "case.toml")["line_limit[2030,South-East]"] == 1400
+    rows[1][-1] = 1350
+    save(folder / "lines.csv", as_text(rows, separator))
+    assert "ambiguous" in refusal(entries, folder / "case.toml")
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
     ("separator", "first", "others", "cause"),
