@@ -5,10 +5,10 @@ from pathlib import Path
 import pyomo.environ as pyo
 from pyomo.contrib.appsi.base import TerminationCondition
 from pyomo.contrib.appsi.solvers import Highs
-
-from sensitivity.inputs.loading import locate, read_case_file
 from sensitivity.models.pv_plan import read_inputs
 from sensitivity.models.pv_plan.model import build_model
+
+from sensitivity.inputs.loading import locate, read_case_file
 
 
 def pyomo_model(case: str | Path, plan: dict[str, float] | None = None) -> pyo.ConcreteModel:

@@ -23,6 +23,7 @@ class Case:
     correlation: tuple[tuple[str, str, float], ...] = ()  # two selectors and their coefficient
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # selectors by group name
     sources: tuple[Path, ...] = ()  # the files read, which no output may replace
+    changes: tuple[str, ...] = ()  # what `solve` was told to set or scale, in words
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {self.title}>"

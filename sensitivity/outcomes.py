@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from enum import IntEnum
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,12 +49,16 @@ class Resolving:
             raise InputError(f"--plan is '{self.plan}'. Use optimize or hold.")
         if self.method not in ("exact", "screened"):
             raise InputError(f"--method is '{self.method}'. Use exact or screened.")
-        if self.jobs is not None and self.jobs < 1:
+        if self.jobs is not None and not _is_whole(self.jobs, least=1):
             raise InputError(
                 f"--jobs is {self.jobs}. Use 1 or more, or leave it out for all cores."
             )
-        if self.seed < 0:
+        if not _is_whole(self.seed, least=0):
             raise InputError(f"--seed is {self.seed}. Use a whole number from 0 up.")
+
+
+def _is_whole(number: object, least: int) -> bool:
+    return isinstance(number, Integral) and int(number) >= least
 
 
 @dataclass(frozen=True)

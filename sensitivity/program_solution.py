@@ -14,7 +14,7 @@ from sensitivity.batch import Batch
 from sensitivity.case import Case
 from sensitivity.errors import SensitivityError, listing
 from sensitivity.finance.ledger import Ledger, cash_flow_table
-from sensitivity.finance.metrics import metric_rates, metric_values
+from sensitivity.finance.metrics import metric_notes, metric_rates, metric_values
 from sensitivity.kkt.faces import Varying
 from sensitivity.kkt.neighbourhood import Neighbourhood
 from sensitivity.kkt.one_sided import STEPS, Ray
@@ -83,7 +83,7 @@ class ProgramSolution(Solution):
                 "and rounding it broke that solution. This plan comes from a stricter search. "
                 "A smaller big-M would avoid it."
             )
-        return caveats
+        return caveats + (metric_notes(self._ledger) if self._ledger else [])
 
     @property
     def cash_flows(self) -> pd.DataFrame | None:

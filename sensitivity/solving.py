@@ -12,9 +12,9 @@ import numpy as np
 from sensitivity.analysis.selecting import selector_text, warn_of_untraced
 from sensitivity.batch import Batch, Move
 from sensitivity.case import Case
-from sensitivity.errors import InputError
+from sensitivity.errors import InputError, warn
+from sensitivity.inputs.scenarios import unit_doubt
 from sensitivity.inputs.selectors import select
-from sensitivity.parameters import Parameters
 from sensitivity.program.program import Program
 from sensitivity.solution import Solution
 
@@ -43,8 +43,7 @@ def solve(
         raise InputError(f"--time-limit is {time_limit}. Give a number of seconds above 0.")
     case = _as_case(case)
     if set or scale:
-        parameters = _changed(case.model, set or {}, scale or {})
-        case = replace(case, model=replace(case.model, parameters=parameters))
+        case = _changed(case, set or {}, scale or {})
     if isinstance(case.model, Program):
         from sensitivity.program_solution import ProgramSolution
         from sensitivity.solver.mixed import Search
@@ -77,8 +76,8 @@ def _is_finite(amount: object) -> bool:
     return isinstance(amount, numbers.Real) and math.isfinite(amount)
 
 
-def _changed(model: Any, values: Mapping[Any, float], factors: Mapping[Any, float]) -> Parameters:
-    parameters: Parameters = model.parameters
+def _changed(case: Case, values: Mapping[Any, float], factors: Mapping[Any, float]) -> Case:
+    parameters, words = case.model.parameters, []
     moves: list[Move] = []
     amounts: list[float] = []
     for option, changes in (("--set", values), ("--scale", factors)):
@@ -86,10 +85,16 @@ def _changed(model: Any, values: Mapping[Any, float], factors: Mapping[Any, floa
             selection = select(parameters, selector_text(selector))
             if not _is_finite(amount):
                 raise InputError(f"{option} {selection.name}={amount}: give a finite number.")
-            moves.append(selection.setting() if option == "--set" else selection.scaling())
+            move = selection.setting() if option == "--set" else selection.scaling()
+            if doubt := unit_doubt(move, np.array([amount]), parameters):
+                warn(f"{option} {selection.name} is {amount:g}, {doubt[1]}")
+            warn_of_untraced(case.model, {selection.name: move})
+            moves.append(move)
             amounts.append(amount)
-            warn_of_untraced(model, {selection.name: moves[-1]})
+            words.append(f"{selection.name} {'=' if option == '--set' else 'x'} {amount:,.12g}")
     batch = Batch(tuple(moves), np.array([amounts], dtype=float))
     for _, reason in parameters.outside_domain(batch.positions, batch.values(parameters.values)):
         raise InputError(f"After --set and --scale, {reason}. Give a value in that range.")
-    return parameters.with_values(batch.point(parameters.values, 0))
+    parameters = parameters.with_values(batch.point(parameters.values, 0))
+    model = replace(case.model, parameters=parameters)
+    return replace(case, model=model, changes=(*case.changes, *words))

@@ -21,6 +21,7 @@ class Vocabulary:
     objective: str = "Objective"
     unit: str = ""  # of the objective; "fraction" is shown as a percentage
     units: Mapping[str, str] = field(default_factory=dict)  # by variable, constraint or metric
+    titles: Mapping[str, str] = field(default_factory=dict)  # plain words, by input or constraint
 
     def unit_of(self, name: str) -> str:
         return self.units.get(name.partition("[")[0], "")

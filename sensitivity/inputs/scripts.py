@@ -4,6 +4,7 @@ import contextlib
 import logging
 import runpy
 import sys
+import tempfile
 import traceback
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -14,7 +15,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from sensitivity import limits
 from sensitivity.errors import InputError, warn
+from sensitivity.inputs.decoding import decode, read_bytes
 from sensitivity.inputs.selectors import immutable_message
 from sensitivity.program.from_pyomo import compile_model
 from sensitivity.program.program import Program
@@ -26,6 +29,8 @@ _NUDGE = 1.001
 def load_script(path: Path, data: Path | None) -> Program:
     """Params are immutable by default, and then leave no trace in the model. So build it again
     with as many made mutable as the script allows without a change to any coefficient."""
+    if b"\0" in read_bytes(path, limits.FILE_BYTES):
+        raise InputError(f"{path} is not text that Python can read. Save it as UTF-8.")
     as_written = program = compile_model(_build(path, data))
     mutable: list[str] = []
     untried = [list(as_written.parameters.immutable)]
@@ -133,11 +138,23 @@ def _build(path: Path, data: Path | None) -> Any:
             )
         return model
     where = f"with the data in {data}" if data else "without data (give --data FILE.dat)"
-    with _running(path, f"cannot be built {where}"):
-        instance = model.create_instance(data and str(data))
+    with _as_pyomo_reads(data) as name, _running(path, f"cannot be built {where}"):
+        instance = model.create_instance(name)
     if data is None and not any(instance.component_data_objects(pyo.Var)):
         raise InputError(f"The model in {path} is abstract and empty. Give --data FILE.dat.")
     return instance
+
+
+@contextlib.contextmanager
+def _as_pyomo_reads(data: Path | None) -> Iterator[str | None]:
+    """Pyomo takes no byte-order mark, no UTF-16 and no `.DAT`, so those go through a copy."""
+    if data is None or data.suffix.lower() != ".dat":
+        yield None if data is None else str(data)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "data.dat")
+        copy.write_text(decode(read_bytes(data, limits.FILE_BYTES), str(data)), errors="replace")
+        yield str(copy)
 
 
 @contextlib.contextmanager

@@ -156,7 +156,7 @@ def kkt_system(
     program, near = solution.program, solution.neighbourhood
     point, sign = near.point, program.sign
     arrays, equal = point.arrays, point.arrays.lower >= point.arrays.upper
-    # The paper's order: equalities, with duals λ, before inequalities, with duals γ.
+    # The paper's order: equalities (lambda) before inequalities (gamma).
     active = point.active[np.argsort(~equal[point.active], kind="stable")]
     h_x = -arrays.normals[active]
     blocks = [

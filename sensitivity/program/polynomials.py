@@ -9,6 +9,7 @@ from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.expr import numeric_expr, relational_expr
 from pyomo.core.expr.numvalue import value as current_value
 
+from sensitivity.errors import InputError
 from sensitivity.program import recorder as tape
 from sensitivity.program.operations import NUMERIC
 from sensitivity.program.recorder import Recorder, Value
@@ -149,7 +150,7 @@ def _collect(terms: Iterable[tuple[tuple[int, ...], Value]]) -> Polynomial:
 def _number(leaf: Any) -> float:
     number = current_value(leaf, exception=False)
     if type(number) not in native_numeric_types:
-        raise UnsupportedError(f"uses {leaf}, which has no numeric value")
+        raise InputError(f"The model uses {leaf}, which has no numeric value. Give it one.")
     return float(number)
 
 

@@ -50,8 +50,9 @@ model.goal = Objective(rule=lambda m: summation(m.price, m.x), sense=maximize)
 
 def test_an_abstract_model_with_immutable_params(tmp_path, capsys):
     (tmp_path / "m.py").write_text(ABSTRACT)
-    (tmp_path / "m.dat").write_text("param n := 2; param limit := 4; param price := 1 3 2 5;")
-    solution = sn.solve(sn.load(tmp_path / "m.py", data=tmp_path / "m.dat"))
+    data = "param n := 2;\r\nparam limit := 4; param price := 1 3 2 5;"
+    (tmp_path / "m.DAT").write_text(data, encoding="utf-8-sig")
+    solution = sn.solve(sn.load(tmp_path / "m.py", data=tmp_path / "m.DAT"))
     assert sides(solution, "limit") == close([5, 5])
     assert sides(solution, "price[2]") == close([4, 4])
     with pytest.warns(sn.SensitivityWarning, match="refers to n, so changing it does nothing"):
