@@ -31,6 +31,37 @@ _UNITS = {
     "annual_budget_limit": "$",
     "total_budget_limit": "$",
 }
+_TITLES = {
+    "fit": "feed-in tariff",
+    "discount_rate": "discount rate",
+    "annual_budget": "annual budget",
+    "total_budget": "total budget",
+    "unit_cost": "equipment cost",
+    "labour_cost": "labour cost",
+    "land_cost": "land cost",
+    "transport_cost": "transport cost",
+    "om_cost": "O&M cost",
+    "pv_capacity_factor": "PV capacity factor",
+    "conventional_capacity_factor": "conventional capacity factor",
+    "conventional_capacity": "conventional capacity",
+    "demand": "demand",
+    "susceptance": "line susceptance",
+    "line_limit": "line limit",
+    "angle_min": "lowest voltage angle",
+    "angle_max": "highest voltage angle",
+    "degradation": "rate of degradation",
+    "zone_limit": "limit on a zone's PV",
+    "whole_blocks": "capacity comes in whole blocks",
+    "pv_energy_limit": "output is limited by the sun",
+    "zone_capacity_limit": "room for PV in a zone",
+    "balance": "supply meets demand",
+    "conventional_energy_limit": "conventional output",
+    "flow_limit": "a line's capacity",
+    "annual_budget_limit": "a year's capital budget",
+    "total_budget_limit": "all capital and O&M",
+    "the lower bound of pv_energy": "no PV output",
+    "the lower bound of conventional_energy": "no conventional output",
+}
 
 
 @dataclass(frozen=True)
@@ -39,7 +70,7 @@ class PlanVocabulary(Vocabulary):
 
     @classmethod
     def of(cls, inputs: PlanInputs) -> "PlanVocabulary":
-        return cls("NPV", "$", _UNITS, inputs=inputs)
+        return cls("NPV", "$", _UNITS, _TITLES, inputs=inputs)
 
     def plan(self, plan: Plan) -> str:
         built = self._built(plan)
@@ -54,7 +85,10 @@ class PlanVocabulary(Vocabulary):
         by_zone = built.sum().sort_values(ascending=False, kind="stable")
         shares = [f"{size:,g} in {zone}" for zone, size in by_zone[by_zone > 0].items()]
         years = _span(built.index[built.any(axis=1)])
-        return f"{by_zone.sum():,g} MW in {years}: {listing(shares, 4)}"
+        if len(shares) > 5:
+            rest = by_zone.iloc[4:].sum()
+            shares = [*shares[:4], f"{rest:,g} in {len(shares) - 4} other zones"]
+        return f"{by_zone.sum():,g} MW in {years}: {listing(shares)}"
 
     def change(self, before: Plan, after: Plan) -> str:
         old, new = self._built(before), self._built(after)
@@ -68,7 +102,8 @@ class PlanVocabulary(Vocabulary):
             if added < 0 and gained:
                 where = f"{lost}, and more in {gained}"
             more = "more" if added > 0 else "less"
-            return f"{abs(added):,g} MW {more} is built in {where} ({total + added:,g} MW in all)"
+            size = f"{abs(added):,g} MW {more}"
+            return f"the plan builds {size} in {where} ({total + added:,g} MW in all)"
         if lost:
             moved = by_zone.clip(lower=0).sum()
             return f"{'all ' * int(moved == total)}{moved:,g} MW move from {lost} to {gained}"

@@ -112,6 +112,7 @@ UNCERTAINTY = (
     ),
     Option("sampling", "--sampling NAME", "random, latin-hypercube or sobol.", str, "random"),
     Option("period", "--period year|quarter", "The step of cash flow at risk.", str, "year"),
+    Option("block_length", "--block-length YEARS", "For the block bootstrap of a history.", int),
     Option("sobol", "--sobol", "Add Sobol' indices, with the sobol extra."),
 )
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sensitivity.reporting import sheets, summary
+from sensitivity.reporting import sheets, summary, tables
 from sensitivity.reporting.findings import Report
 from sensitivity.reporting.tables import View
 from sensitivity.reporting.views import optimum, record, risk, slopes
@@ -38,11 +38,11 @@ def views(found: Report) -> dict[str, View]:
 
 
 def for_terminal(found: Report) -> View:
-    parts = views(found).values()
+    parts = (views(found) | {"optimum": optimum.optimum(found.solution)}).values()
     every = {name: table for view in parts for name, table in view.tables.items()}
     main = {name: table for name, table in every.items() if name in (*_MAIN, *_MAIN_RISK)}
-    notes = [*(note for view in parts for note in view.notes), *summary.cautions(found)]
-    return View(main, notes, lead=[found.solution.case.title, "", *found.summary.values()])
+    notes = [*summary.cautions(found), *(note for view in parts for note in view.notes)]
+    return tables.view(notes, [found.solution.case.title, "", *found.summary.values()], **main)
 
 
 def every_sheet(found: Report) -> sheets.Sheets:

@@ -15,9 +15,9 @@ def filled(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(**values)
 
 
-def for_notebook(view: View, *only: str) -> str:
-    """With the notebook's own look. `only` names the tables to show, if not all."""
-    tables = [table for name, table in view.tables.items() if name in only or not only]
+def for_notebook(view: View, without: str = "") -> str:
+    """With the notebook's own look. `without` names a table to leave out."""
+    tables = [table for name, table in view.tables.items() if name != without]
     return filled("notebook.html.jinja", view=view, tables=tables)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 NONE = "none"  # where a value is called for, and does not exist
 FRACTION = "fraction"  # the unit that is shown as a percentage
 
+_MILLIONS = "$ million"
 _MULTIPLES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 _SMALLEST, _LARGEST = 1e-5, 1e15  # beyond these, an exponent is easier to read
 
@@ -54,8 +55,13 @@ def level(confidence: float) -> str:
     return f"{100 * confidence:.10g}%"
 
 
-def scale_of(unit: str) -> int:
-    return 100 if unit == FRACTION else 1
+def scale_of(unit: str) -> float:
+    return {FRACTION: 100, _MILLIONS: 1e-6}.get(unit, 1)
+
+
+def for_estimates(unit: str, size: float) -> str:
+    """The unit for estimates near `size`, which are not known to the dollar."""
+    return _MILLIONS if unit == "$" and abs(size) >= 1e7 else unit
 
 
 def symbol(unit: str, change: bool = False) -> str:

@@ -16,9 +16,10 @@ from sensitivity.reporting.views.slopes import in_a_sentence
 
 FIGURES = "figures"  # the folder of the figures' files
 _MOST_CURVES = 9
+_HALF = 68  # characters of a table that fit on half of the page
 # These start closed on a screen.
 _FOLDED = (
-    *("cash_flows", "lines", "causes", "errors", "scenarios", "metrics"),
+    *("cash_flows", "kinks", "causes", "errors", "scenarios", "metrics"),
     *("cash_flow_at_risk", "inputs"),
 )
 
@@ -30,6 +31,13 @@ class Section:
     pictures: list[Picture]
     tables: dict[str, Table]
     notes: Sequence[str]
+
+    @property
+    def has_gap(self) -> bool:
+        """Whether the last figure would have an empty half of the page beside it."""
+        halves = [table for name, table in self.tables.items() if name not in _FOLDED]
+        alone = sum(not each.small for each in self.pictures) % 2 == 1
+        return alone and all(table.width > _HALF for table in halves)
 
 
 def render(found: Report) -> tuple[str, dict[str, bytes]]:
@@ -43,6 +51,7 @@ def render(found: Report) -> tuple[str, dict[str, bytes]]:
         cautions=summary.cautions(found),
         sections=sections,
         folded=_FOLDED,
+        half=_HALF,
     )
     files = {
         f"{FIGURES}/{each.name}.{kind}": data
@@ -76,10 +85,10 @@ def _sections(found: Report) -> list[Section]:
                 picture("schedule", "Build schedule", partial(figures.schedule, solution)),
                 picture("cash_flows", "Cash flows", partial(figures.cash_flows, solution)),
             ],
-            "worth schedule variables cash_flows",
+            "schedule worth variables cash_flows",
             "optimum",
         ),
-        section("What holds it back", "", [_network(found)], "binding lines"),
+        section("What holds it back", "", [_network(found)], "lines binding"),
         section(
             "Which inputs matter",
             "An index is the change in the result for a small rise in one input, with all else as "
@@ -103,7 +112,7 @@ def _sections(found: Report) -> list[Section]:
             + ", and where another plan becomes the best." * bool(solution.plan)
             + "." * (not solution.plan),
             _curves(found),
-            "ranges ends",
+            "ranges ends kinks",
             "ranges",
         ),
         section(
@@ -111,7 +120,7 @@ def _sections(found: Report) -> list[Section]:
             "All the uncertain inputs now move together. The normal formula uses the indices "
             "alone. A method with samples works each one out anew.",
             _risks(found),
-            "levels spread shares history errors scenarios metrics cash_flow_at_risk",
+            "shares levels spread history errors scenarios metrics cash_flow_at_risk",
             "risk",
         ),
         section(
@@ -155,7 +164,12 @@ def _tornadoes(found: Report) -> list[Picture | None]:
 def _checks(found: Report) -> list[Picture | None]:
     if (table := found.validation) is None:
         return []
-    caption = "A bar is the 95% interval of a Monte Carlo estimate." * bool(table.attrs["samples"])
+    caption = (
+        "A mark on the line agrees with the index. One off the line shows that the result bends "
+        "within the step, and the table gives the cause."
+    )
+    if table.attrs["samples"]:
+        caption += " Monte Carlo also has sampling error: its bar is a 95% interval."
     draw = partial(figures.validation, found.solution, table)
     return [
         picture(
@@ -177,7 +191,11 @@ def _curves(found: Report) -> list[Picture | None]:
         for number, name in enumerate(by_effect(found.solution, ranges)[:_MOST_CURVES], start=1)
     ]
     draw = partial(figures.error_curves, found.solution, ranges)
-    caption = "For the inputs with most effect. The curves mark the nearest event on each side."
+    caption = (
+        "How far the change that an index predicts is from the true one, for the inputs with "
+        "most effect. Within the grey band the index is a good guide. Outside it, read the value "
+        "curves above, which mark the nearest kink and change of plan on each side."
+    )
     return [
         *curves,
         picture("error_curves", "Error against the size of the step", draw, caption, 3.9),
@@ -207,7 +225,10 @@ def _risks(found: Report) -> list[Picture | None]:
         shown.append(picture("repayment", "Time to repay", draw, "", 3.8))
     below = "How far the cumulative discounted balance can fall below its mean."
     shown.append(drawn("cash_flow_at_risk", "Cash flow at risk", below))
-    return [*shown, drawn("convergence", "Are there enough samples?")]
+    return [
+        *shown,
+        drawn("convergence", "Are there enough samples?", "There are, once the curves level off."),
+    ]
 
 
 def _plans(found: Report) -> Picture | None:
@@ -217,4 +238,8 @@ def _plans(found: Report) -> Picture | None:
         partial(figures.plans, found.solution, found.risk),
         _rows_height(len(found.risk.plans)),
     )
-    return picture("plans", "How often each plan is best", draw, "", height + 0.5)
+    caption = (
+        "A plan that is best less often may still be the safer choice. The table shows what each "
+        "would bring if it were fixed now, and the most that it would fall short by."
+    )
+    return picture("plans", "How often each plan is best", draw, caption, height + 0.5)

@@ -51,7 +51,7 @@ def picture(
     """None if the figure does not apply. `draw` takes `ax`."""
     with context("default"), mpl.rc_context(_settings()), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure((3.9, 2.9) if small else (style.WIDTH, height), layout="constrained")
+        figure = Figure((4.2, 3.1) if small else (style.WIDTH, height), layout="constrained")
         FigureCanvasAgg(figure)
         try:
             draw(ax=figure.add_subplot())
@@ -72,7 +72,7 @@ def _settings() -> dict[Any, Any]:
     installed = set(fontManager.get_font_names())
     return {
         "font.family": ["DejaVu Sans", *(f for f in _FALLBACKS if f in installed), "sans-serif"],
-        "font.size": 9.5,
+        "font.size": 10.5,
         "svg.fonttype": "none",  # so that the browser finds a font for any script
         "svg.hashsalt": "sensitivity",  # the same figure gives the same file
         "figure.autolayout": False,

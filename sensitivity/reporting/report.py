@@ -37,6 +37,7 @@ def report(
     correlation: Any = None,
     sampling: str = "random",
     period: str = "year",
+    block_length: int | None = None,
     sobol: bool = False,
     samples: int = 2000,
     plan: str = "optimize",
@@ -58,12 +59,18 @@ def report(
             raise InputError(f"--{name} is {size}. Give a number above 0, such as 0.1 for 10%.")
     name = re.sub(r"[^\w. -]|^\.", "_", solution.case.name)
     place = Path("results", name) if out is None else Path(out).expanduser()
-    uncertainty = {"sigma": sigma, "confidence": confidence, "tau": tau, "target": target}
+    uncertainty: dict[str, Any] = {
+        "sigma": sigma,
+        "confidence": confidence,
+        "tau": tau,
+        "target": target,
+    }
     uncertainty |= {"correlation": correlation, "sampling": sampling, "period": period}
+    uncertainty |= {"block_length": block_length, "sobol": sobol}
     drawing: dict[str, Any] = {"samples": samples, "plan": plan, "method": method, "seed": seed}
     workers: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler}
     settings = {"per_unit": per_unit, "span": span, "step": step, **uncertainty, **drawing}
-    found = Report(solution, place, settings | {"sobol": sobol})
+    found = Report(solution, place, settings)
     for path in (found.page, found.workbook, place / page.FIGURES / "figure.svg"):
         files.check_writable(path, solution.case.sources)
 
@@ -71,7 +78,7 @@ def report(
         if parameters is not None:  # it may be an iterator, and is needed more than once
             parameters = [each.name for each in chosen(solution, parameters)]
         # Risk comes first: it has the most options to get wrong.
-        estimates = risk(solution, parameters, sobol=sobol, **uncertainty, **drawing, **workers)
+        estimates = risk(solution, parameters, **uncertainty, **drawing, **workers)
         inputs = parameters or (list(map(selector_text, sigma)) if sigma else None)
         found = replace(
             found,

@@ -13,6 +13,7 @@ from sensitivity.errors import listing
 from sensitivity.finance.metrics import METRIC_TITLES, METRIC_UNITS
 from sensitivity.inputs.selectors import immutable_message
 from sensitivity.reporting import numbers
+from sensitivity.reporting.views.optimum import title_of
 from sensitivity.reporting.views.risk import headline_level
 from sensitivity.reporting.views.slopes import change_of, in_a_sentence, measured
 from sensitivity.solution import Solution
@@ -35,7 +36,7 @@ def answers(found: Report) -> dict[str, str]:
     if found.risk is not None:
         topics["What could be lost"] = f"{_loss(solution, found.risk)} {_assumed(found)}"
     if found.ranges is not None:
-        topics["How near a change is"] = _nearness(solution, found.ranges)
+        topics["How firm it is"] = _nearness(solution, found.ranges)
     return topics
 
 
@@ -43,7 +44,7 @@ def cautions(found: Report) -> list[str]:
     """What a reader of the first page alone must not miss."""
     solution = found.solution
     said = [*solution.caveats, *solution.vocabulary.remarks(solution)]
-    if changes := getattr(solution.case, "changes", ()):
+    if changes := solution.case.changes:
         said.append(f"The case's inputs were changed for this run: {listing(changes)}.")
     if found.validation is not None and (failed := found.validation.attrs["unexplained"]):
         said.append(f"Re-solves do not bear out the index of {listing(failed)}. Do not rely on it.")
@@ -68,6 +69,17 @@ def key_figures(found: Report) -> dict[str, str]:
     if (schedule := solution.vocabulary.schedule(solution)) is not None:
         shown["New capacity"] = numbers.amount(schedule.to_numpy().sum(), schedule.attrs["unit"])
     return dict([*shown.items(), *_metrics(solution).items()][:4])
+
+
+def _named(solution: Solution, selector: str) -> str:
+    """'the PV capacity factor for Bruce', where the model has the words."""
+    title, labels = title_of(solution, selector), selector.strip().partition("[")[2][:-1]
+    labels = ", ".join(label for label in labels.split(",") if label.strip() not in ("*", ""))
+    return f"the {title}" + f" for {labels}" * bool(labels) if title else selector
+
+
+def _capital(words: str) -> str:
+    return words[:1].upper() + words[1:]
 
 
 def _digits(solution: Solution) -> int:
@@ -98,36 +110,38 @@ def _worth(solution: Solution) -> str:
         name = "maximum" if solution.maximize else "minimum"
         name = "best value found" if solution.status != "optimal" else name
     value = numbers.amount(solution.objective, unit, digits=4 if unit else 8)
-    sentence = f"T{in_a_sentence(name)[1:]} is {value}."
+    sentence = f"{_capital(in_a_sentence(name))} is {value}."
     if others := [
         f"{in_a_sentence(title)} is {text}" for title, text in _metrics(solution).items()
     ]:
-        sentence += f" T{listing(others)[1:]}."
+        sentence += f" {_capital(listing(others))}."
     return sentence
 
 
 def _leading(solution: Solution, indices: pd.DataFrame) -> str:
     name, unit = measured(solution)
-    step = "one unit" if indices.attrs["per_unit"] else "1%"
-    moving = indices[(indices[["left", "right"]] != 0).any(axis=1)].head(_LEADING)
-    if moving.empty:
-        return (
-            f"A small change in any of the inputs analysed leaves {in_a_sentence(name)} as it is."
-        )
+    step, sides = "one unit" if indices.attrs["per_unit"] else "1%", indices[["left", "right"]]
+    moving = indices[sides.abs().max(axis=1) > 0].head(_LEADING)
 
     def signed(value: float) -> str:
         return ("+" if value > 0 else "") + numbers.amount(value + 0.0, unit, change=True, digits=3)
 
-    def side(value: float, move: str) -> str:
-        return f"no slope for a {move}" if math.isnan(value) else f"{signed(value)} for a {move}"
+    def effect(row: pd.Series) -> str:
+        if not math.isnan(row["index"]):
+            return signed(row["index"])
+        moves = (("rise", row["right"]), ("fall", -row["left"]))
+        return ", ".join(
+            f"{'no slope' if math.isnan(v) else signed(v)} for a {m}" for m, v in moves
+        )
 
-    effects = [
-        f"{input} ({side(row['right'], 'rise')}, {side(-row['left'], 'fall')})"
-        if math.isnan(row["index"])
-        else f"{input} ({signed(row['index'])})"
-        for input, row in moving.iterrows()
-    ]
-    return f"For a rise of {step}, {in_a_sentence(name)} moves most with {listing(effects)}."
+    effects = [f"{_named(solution, each)} ({effect(row)})" for each, row in moving.iterrows()]
+    sentence = f"For a rise of {step}, {in_a_sentence(name)} moves most with {listing(effects)}."
+    lacking = [_named(solution, each) for each in indices.index[sides.isna().any(axis=1)]]
+    if not effects:
+        sentence = f"{_capital(in_a_sentence(name))} has no slope other than 0 in these inputs."
+    if lacking:
+        sentence += f" On one side or both, it has no slope at all in {listing(lacking, 4)}."
+    return sentence
 
 
 def _level(risk: Risk) -> tuple[float, Any]:
@@ -166,10 +180,10 @@ def _assumed(found: Report) -> str:
     )
     inputs = f"each of {len(names):,} inputs" if len(names) > 1 else str(names[0])
     if not given:
-        return f"No uncertainty was given, so this takes an sd of {DEFAULT} for {inputs}."
+        return f"No uncertainty was given, so {DEFAULT} is assumed as the sd of {inputs}."
     spreads = {str(given.get(name)) for name in names}
     if len(spreads) == 1 and (spread := spreads.pop()).endswith("%"):
-        return f"This takes an sd of {spread} for {inputs}."
+        return f"This takes a standard deviation of {spread} for {inputs}."
     return f"This rests on the uncertainty stated for {inputs}."
 
 
@@ -180,15 +194,17 @@ def _nearness(solution: Solution, ranges: pd.DataFrame) -> str:
     if ends:
         nearest = min(ends, key=lambda end: abs(end["at"] - base))
         what = "change of plan" if solution.plan else "kink"
-        sentence = f"The nearest {what} comes with {nearest['parameter']}: {nearest['event']}."
+        cause = _named(solution, nearest["parameter"])
+        sentence = f"The nearest {what} comes with {cause}: {nearest['event']}."
     else:
         within = f"{numbers.figure(span)} unit(s)" if per_unit else numbers.level(span)
         what = "The plan stays the best" if solution.plan else "There is no kink"
         sentence = f"{what} within {within} of each input's value, one input at a time."
     distances = (ranges["break_even"] - base).abs().dropna()
     if len(distances) and distances.min() > 0:
-        (name, unit), input = measured(solution), distances.idxmin()
+        (name, unit), cause = measured(solution), distances.idxmin()
         target = numbers.amount(ranges.attrs["target"], unit)
-        change = change_of(ranges.loc[input, "break_even"], per_unit)
-        sentence += f" T{in_a_sentence(name)[1:]} reaches {target} if {input} changes by {change}."
+        change = change_of(ranges.loc[cause, "break_even"], per_unit)
+        reaches = f"{_capital(in_a_sentence(name))} reaches {target}"
+        sentence += f" {reaches} if {_named(solution, cause)} changes by {change}."
     return sentence

@@ -88,9 +88,11 @@ def counts(header: str, values: Iterable[int]) -> Column:
     return figures(header, (f"{value:,}" if value else "" for value in values))
 
 
-def intervals(header: str, lows: Iterable[float], highs: Iterable[float], unit: str) -> Column:
+def intervals(
+    header: str, lows: Iterable[float], highs: Iterable[float], unit: str, digits: int
+) -> Column:
     starts, ends = list(lows), list(highs)
-    both = amounts(header, [*starts, *ends], unit, digits=4)
+    both = amounts(header, [*starts, *ends], unit, digits=digits)
     pairs = zip(both.cells[: len(starts)], both.cells[len(starts) :], strict=True)
     cells = ("" if low == high == numbers.NONE else f"{low} to {high}" for low, high in pairs)
     return figures(header, cells, both.unit)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from sensitivity.finance.metrics import METRIC_UNITS
 from sensitivity.reporting.figures import style
 from sensitivity.reporting.figures.style import NothingToDraw
-from sensitivity.reporting.views.optimum import flow_title
+from sensitivity.reporting.views.optimum import flow_title, is_discounted
 from sensitivity.solution import Solution
 
 _MOST_PLACES = 6
@@ -44,7 +44,8 @@ def cash_flows(solution: Solution, *, ax: Axes | None = None) -> Axes:
     entries = _stack(ax, list(parts))
     (balance,) = ax.plot(table.index, table["cumulative"], color=style.INK, linewidth=1.8)
     ax.axhline(0, color=style.GREY, linewidth=0.8)
-    style.legend(ax, [*entries, (balance, "Cumulative discounted")], 4)
+    label = "Cumulative discounted" if is_discounted(table) else "Balance"
+    style.legend(ax, [*entries, (balance, label)], 4)
     style.years(ax.xaxis)
     style.measure(ax.yaxis, "Cash flow", METRIC_UNITS["npv"])
     return ax

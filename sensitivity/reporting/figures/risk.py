@@ -146,5 +146,5 @@ def _finished(ax: Axes, entries: list[tuple[Any, str]], name: str, unit: str) ->
     ax.set_ylim(bottom=0)
     style.measure(ax.xaxis, name, unit)
     style.fraction(ax.yaxis, "Share of outcomes")
-    style.legend(ax, entries, 3 if max(len(label) for _, label in entries) <= 22 else 2)
+    style.legend(ax, entries)
     return ax

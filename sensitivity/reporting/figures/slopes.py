@@ -106,7 +106,8 @@ def value_curve(
         elif end["parameter"] == parameter and end["range"] == "smooth":
             height = np.interp(change, known["change"], known["held"])
             (marks["Kink"],) = ax.plot(change, height, "^", color=style.RED, ms=6, zorder=5)
-    style.legend(ax, [*entries, *((mark, word) for word, mark in marks.items())])
+    entries += [(mark, word) for word, mark in marks.items()]
+    style.legend(ax, entries, (len(entries) + 1) // 2)  # two rows, so that curves line up
     low, high = ax.get_ylim()
     if high - low < (least := 1e-3 * abs(solution.objective)):  # or roundoff would look like news
         ax.set_ylim(solution.objective - least, solution.objective + least)
@@ -131,8 +132,7 @@ def error_curves(solution: Solution, ranges: pd.DataFrame, *, ax: Axes | None = 
     ax.set_ylim(-min(worst, _LARGEST_ERROR), min(worst, _LARGEST_ERROR))
     _change_axis(ax, ranges, "the input")
     style.fraction(ax.yaxis, "Error of the estimated change", signed=True)
-    columns = 3 if sum(sorted(len(label) for _, label in entries)[-3:]) <= 56 else 2
-    style.legend(ax, [*entries, (band, f"Within {ACCURACY:.0%}")], columns)
+    style.legend(ax, [*entries, (band, f"Within {ACCURACY:.0%}")])
     return ax
 
 

@@ -22,10 +22,16 @@ def plans(solution: Solution, result: Risk | pd.DataFrame, *, ax: Axes | None = 
         raise NothingToDraw("Only one plan was met, so there is none to compare it with.")
     table, at = table.reset_index(), np.arange(len(table))
     ax, entries = style.axes(ax, style.rows_height(len(table)) + 0.5, grid="x"), []
-    for key, offset, colour in (("best", -0.19, style.BLUE), ("infeasible", 0.19, style.ORANGE)):
-        entries.append((ax.barh(at + offset, table[key], 0.38, color=colour), key.capitalize()))
+    kinds = [("best", 0.0, 0.6, style.BLUE)]
+    if table["infeasible"].any():
+        kinds = [("best", -0.2, 0.4, style.BLUE), ("infeasible", 0.2, 0.4, style.ORANGE)]
+    for key, offset, height, colour in kinds:
+        bars = ax.barh(at + offset, table[key], height, color=colour)
+        shares = [numbers.percent(share) if share else "" for share in table[key]]
+        ax.bar_label(bars, shares, padding=3, fontsize="x-small")
+        entries.append((bars, key.capitalize()))
     style.rows(ax, [f"Plan {number}{' (base)' * (number == 0)}" for number in table["plan"]])
-    ax.set_xlim(0, 1)
+    ax.set_xlim(0, 1.12)
     style.fraction(
         ax.xaxis, "Share of the samples" if isinstance(result, Risk) else "Share of rows"
     )

@@ -20,7 +20,17 @@ INK, GREY, PALE = "#1D2733", "#77828E", "#E3E8ED"
 COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PINK)
 DASHES = ("-", "--", "-.", ":", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1)))  # for print, and for all
 
-WIDTH, HEIGHT = 5.4, 3.5  # inches: narrow enough to read on a phone
+WIDTH, HEIGHT = 5.2, 3.5  # inches: narrow enough to read on a phone
+_LEGEND: dict[str, Any] = {
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1.01),
+    "frameon": False,
+    "fontsize": "small",
+    "borderaxespad": 0,
+    "columnspacing": 1.1,
+    "handlelength": 1.8,
+    "handletextpad": 0.5,
+}
 
 
 class NothingToDraw(InputError):
@@ -41,7 +51,7 @@ def axes(ax: Axes | None, height: float = HEIGHT, grid: str = "y") -> Axes:
     return ax
 
 
-def plain(name: object, most: int = 28) -> str:
+def plain(name: object, most: int = 26) -> str:
     """A user's name, shortened in the middle. Its dollar signs start no formula."""
     text = re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", str(name))
     if len(text) > most:
@@ -57,7 +67,7 @@ def measure(axis: Axis, title: str, unit: str, change: bool = False, signed: boo
     if word and not unit.startswith("$"):
         shown = f"{word} {unit}".strip() if unit else f"{word}s"
     axis.set_label_text(plain(f"{title} ({shown or 'model units'})", 200))
-    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(_Ticks(numbers.scale_of(unit) / size, signed))
 
 
@@ -84,22 +94,16 @@ def rows_height(count: int) -> float:
 
 
 def legend(ax: Axes, entries: Sequence[tuple[Any, str]], columns: int = 3) -> None:
-    """Above the axes, where it hides nothing."""
+    """Above the axes, where it hides nothing, and in fewer columns if it would be too wide."""
     handles, labels = zip(*entries, strict=True)
-    ax.legend(
-        handles,
-        # Matplotlib leaves out a label that starts with an underscore.
-        [" " * label.startswith("_") + label for label in labels],
-        loc="lower right",
-        bbox_to_anchor=(1, 1.01),
-        ncols=columns,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0,
-        columnspacing=1.2,
-        handlelength=1.9,
-        handletextpad=0.5,
-    )
+    # Matplotlib leaves out a label that starts with an underscore.
+    texts = [" " * label.startswith("_") + label for label in labels]
+    spec = ax.get_subplotspec()
+    share = len(spec.colspan) / spec.get_gridspec().ncols if spec else ax.get_position().width
+    for count in range(columns, 0, -1):
+        box = ax.legend(handles, texts, ncols=count, **_LEGEND)
+        if box.get_window_extent().width <= 0.92 * share * ax.figure.bbox.width:
+            return
 
 
 class _Ticks(Formatter):

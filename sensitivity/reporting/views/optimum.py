@@ -10,7 +10,7 @@ from sensitivity.reporting.tables import MOST_ROWS, Table, View, amounts, mixed,
 from sensitivity.solution import Solution
 
 NOT_UNIQUE = "not unique"
-_MOST_PRICES, _FEWEST_OF_A_KIND = 20, 3
+_MOST_PRICES, _FEWEST_OF_A_KIND, _MOST_LINES = 20, 3, 14
 _FLOW_TITLES = {
     "om": "O&M",
     "om_cost": "O&M",
@@ -20,7 +20,7 @@ _FLOW_TITLES = {
 
 
 def optimum(solution: Solution, whole: bool = False) -> View:
-    """`whole` adds a plan's lines and cash flows. A project's cash flows are all that it has."""
+    """`whole` adds what the terminal has no room for, such as a plan's lines and cash flows."""
     vocabulary, schedule = solution.vocabulary, _schedule(solution)
     shown = {"worth": _worth(solution), "schedule": schedule}
     notes = [*solution.caveats, *vocabulary.remarks(solution)]
@@ -29,7 +29,7 @@ def optimum(solution: Solution, whole: bool = False) -> View:
     if solution.settings:
         try:
             shown["variables"] = None if schedule else _variables(solution)
-            shown["binding"] = _binding(solution)
+            shown["binding"] = _binding(solution, whole)
         except SensitivityError as error:  # the optimum stands, though its prices cannot be checked
             shown["variables"] = None if schedule else _variables(solution, checked=False)
             notes.append(str(error))
@@ -37,6 +37,16 @@ def optimum(solution: Solution, whole: bool = False) -> View:
     if solution.plan:
         lead.append(f"Plan: {vocabulary.plan(solution.plan)}")
     return tables.view(notes, lead, **shown)
+
+
+def title_of(solution: Solution, name: str) -> str:
+    """An input or a constraint in plain words, if the model has any for it."""
+    return solution.vocabulary.titles.get(name.partition("[")[0], "")
+
+
+def is_discounted(flows: pd.DataFrame) -> bool:
+    """A model of the IRR has no rate to discount by."""
+    return not flows["net"].equals(flows["discounted"])
 
 
 def flow_title(name: str) -> str:
@@ -96,6 +106,8 @@ def _schedule(solution: Solution) -> Table | None:
 def _cash_flows(solution: Solution) -> Table | None:
     if (flows := solution.cash_flows) is None:
         return None
+    if not is_discounted(flows):
+        flows = flows.drop(columns="discounted").rename(columns={"cumulative": "balance"})
     shown, unit = flows.head(60), METRIC_UNITS["npv"]
     places = 0 if flows.abs().max(axis=None) >= 1000 else 2
     lines = [
@@ -112,7 +124,7 @@ def _lines(solution: Solution) -> Table | None:
     if (network := solution.vocabulary.network(solution)) is None:
         return None
     lines = network.lines.assign(load=network.lines["flow"].abs() / network.lines["limit"])
-    shown = lines.sort_values(["binding", "load"], ascending=False).head(MOST_ROWS)
+    shown = lines.sort_values(["binding", "load"], ascending=False).head(_MOST_LINES)
     columns = [
         words("Line", shown.index),
         amounts("Flow", shown["flow"].round(6), network.unit, digits=4),
@@ -120,7 +132,7 @@ def _lines(solution: Solution) -> Table | None:
         tables.percents("Load", shown["load"].round(6)),
         words("Remark", ("binding" * bool(binding) for binding in shown["binding"])),
     ]
-    return tables.table(f"Flows in {network.year}", columns, len(lines))
+    return tables.table(f"Lines in {network.year}, the most loaded first", columns, len(lines))
 
 
 def _variables(solution: Solution, checked: bool = True) -> Table:
@@ -138,13 +150,13 @@ def _variables(solution: Solution, checked: bool = True) -> Table:
     return tables.table("Variables", columns, len(in_use), caption)
 
 
-def _binding(solution: Solution) -> Table:
+def _binding(solution: Solution, whole: bool) -> Table:
     shown = ranked = ranked_prices(solution)
     if len(ranked) > _MOST_PRICES:
         kinds = np.array([name.partition("[")[0] for name in ranked.index])
         room = max(_FEWEST_OF_A_KIND, _MOST_PRICES // len(set(kinds)))
         is_limit = ranked["level"].round(9) != 0
-        allowed = np.where(is_limit | (not is_limit.any()), room, _FEWEST_OF_A_KIND)
+        allowed = np.where(is_limit | (len(set(kinds)) == 1), room, _FEWEST_OF_A_KIND)
         shown = ranked[ranked.groupby(kinds).cumcount() < allowed].head(_MOST_PRICES)
     worth = solution.vocabulary.unit
     columns = [
@@ -154,9 +166,11 @@ def _binding(solution: Solution) -> Table:
         tables.figures("Price", map(numbers.figure, shown["dual"])),
         words("Unit", (f"{worth} per {unit}" if worth and unit else "" for unit in shown["unit"])),
         words("Remark", (NOT_UNIQUE * (not unique) for unique in shown["unique"])),
+        words("What it is", (title_of(solution, name) for name in shown.index)) if whole else None,
     ]
     caption = "A price, or dual, is the objective's change for one more unit of the bound"
-    caption += ", with the plan held." if solution.plan else "."
+    held = ", with the plan held. A limit that only rules out another plan has no price."
+    caption += held if solution.plan else "."
     if not shown["unique"].all():
         caption += " One that is not unique is among several valid ones: use the indices instead."
     return tables.table("Binding constraints", columns, len(ranked), caption)

@@ -15,6 +15,7 @@ from sensitivity.reporting import numbers, tables
 from sensitivity.reporting.findings import Report
 from sensitivity.reporting.folder import digest_of
 from sensitivity.reporting.tables import MOST_ROWS, Table, View, figures, words
+from sensitivity.reporting.views.optimum import title_of
 
 _PACKAGES = ("pv-sensitivity", "highspy", "pyomo", "numpy", "scipy", "sympy", "pandas")
 
@@ -34,7 +35,7 @@ def record(found: Report) -> View:
 def settings(found: Report) -> dict[str, str]:
     solution, case = found.solution, found.solution.case
     given = found.settings | solution.settings
-    facts = {"case": case.name, "changed inputs": "; ".join(getattr(case, "changes", ()))}
+    facts = {"case": case.name, "changed inputs": "; ".join(case.changes)}
     for path in case.sources:
         with suppress(OSError):
             facts[f"file {path.name}"] = f"SHA-256 {digest_of(path)[:16]}..."
@@ -78,6 +79,7 @@ def _inputs(found: Report) -> Table:
     shown = families[:MOST_ROWS]
     columns = [
         words("Input", (family.name for family in shown)),
+        words("What it is", (title_of(found.solution, family.name) for family in shown)),
         figures("Value", map(_extent, shown)),
         words("Unit", (family.unit for family in shown)),
         figures("Entries", (f"{len(family.labels):,}" for family in shown)),

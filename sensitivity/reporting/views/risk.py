@@ -18,7 +18,8 @@ _USUAL_LEVEL = 0.95
 def risk(vocabulary: Vocabulary, result: Risk) -> View:
     notes = list(result.notes)
     if result.chance_of_loss is not None:
-        notes.insert(0, f"{numbers.percent(result.chance_of_loss)} of the samples do not pay.")
+        share = numbers.percent(result.chance_of_loss) if result.chance_of_loss else "None"
+        notes.insert(0, f"{share} of the Monte Carlo samples fail to pay.")
     return tables.view(
         notes,
         spread=_spread(vocabulary, result),
@@ -43,39 +44,43 @@ def headline_level(result: Risk) -> float:
     return _USUAL_LEVEL if _USUAL_LEVEL in levels else float(max(levels))
 
 
+def _unit(vocabulary: Vocabulary, result: Risk) -> str:
+    return numbers.for_estimates(vocabulary.unit, result.objective)
+
+
 def _spread(vocabulary: Vocabulary, result: Risk) -> Table:
-    estimates, unit = result.methods.values(), vocabulary.unit
+    estimates, unit = result.methods.values(), _unit(vocabulary, result)
     lows, highs = zip(
         *(e.intervals.get("sd", (math.nan, math.nan)) for e in estimates), strict=True
     )
     columns = [
         words("Method", map(method_title, result.methods)),
-        amounts("Mean", (each.mean for each in estimates), unit),
+        amounts("Mean", (each.mean for each in estimates), unit, digits=5),
         amounts("Sd", (each.sd for each in estimates), unit, change=True, digits=4),
-        tables.intervals("95% interval of the sd", lows, highs, unit),
+        tables.intervals("95% interval of the sd", lows, highs, unit, 3),
         tables.counts("Samples", (0 if e.values is None else len(e.values) for e in estimates)),
         tables.counts("With no value", (sum(each.failures.values()) for each in estimates)),
     ]
     if result.target is not None:
-        target = numbers.amount(result.target, unit, digits=7)
+        target = numbers.amount(result.target, vocabulary.unit, digits=7)
         chances = (each.target_confidence for each in estimates)
         columns.append(percents(f"Confidence of {target} or better", chances))
     return tables.table(f"Spread of {in_a_sentence(vocabulary.objective)}", columns)
 
 
 def _levels(vocabulary: Vocabulary, result: Risk) -> Table:
-    rows, unit = result.levels.reset_index(), vocabulary.unit
+    rows, unit = result.levels.reset_index(), _unit(vocabulary, result)
     rows = rows.sort_values("confidence", kind="stable")
     repeated = rows["confidence"].duplicated()
     columns = [
         words("Confidence", rows["confidence"].map(numbers.level).where(~repeated, "")),
         words("Method", map(method_title, rows["method"])),
-        amounts("At least" if result.maximize else "At most", rows["value"], unit),
+        amounts("At least" if result.maximize else "At most", rows["value"], unit, digits=5),
         amounts("VaR", rows["var"], unit, change=True, digits=4),
         amounts("CVaR", rows["cvar"], unit, change=True, digits=4),
     ]
     if "low" in rows:
-        columns.append(tables.intervals("95% interval", rows["low"], rows["high"], unit))
+        columns.append(tables.intervals("95% interval", rows["low"], rows["high"], unit, 5))
     caption = (
         "VaR is the loss from the mean at that level, and CVaR the mean loss beyond it. "
         + "The interval is that of the level, from sampling error." * ("low" in rows)
@@ -101,7 +106,7 @@ def _shares(vocabulary: Vocabulary, result: Risk) -> Table:
     columns = [
         words("Input", shown.index),
         words("Distribution", shown["distribution"] + yearly),
-        amounts("Sd from it alone", shown["sd"], vocabulary.unit, change=True, digits=4),
+        amounts("Sd from it alone", shown["sd"], _unit(vocabulary, result), change=True, digits=4),
         percents("Share of variance", shown["share"]),
     ]
     if result.sobol is not None:
@@ -135,7 +140,7 @@ def _scenarios(vocabulary: Vocabulary, result: Risk) -> Table:
 def _metrics(result: Risk) -> Table | None:
     if (rows := result.metrics) is None:
         return None
-    units = [METRIC_UNITS[name] for name in rows.index]
+    units = [numbers.for_estimates(METRIC_UNITS[name], mean) for name, mean in rows["mean"].items()]
     headers = {"mean": "Mean", "sd": "Sd", "p5": "5% point", "median": "Median", "p95": "95% point"}
     columns = [
         words("Measure", (METRIC_TITLES[name] for name in rows.index)),
@@ -149,8 +154,9 @@ def _metrics(result: Risk) -> Table | None:
 def _cash_flow_at_risk(result: Risk) -> Table | None:
     if (rows := result.cash_flow_at_risk) is None:
         return None
-    level, unit = headline_level(result), METRIC_UNITS["npv"]
+    level = headline_level(result)
     rows = rows[rows["confidence"] == level]
+    unit = numbers.for_estimates(METRIC_UNITS["npv"], rows["value"].abs().max())
     dates = rows["year"].unique()
     columns = [words("Year", (f"{date:g}" for date in dates[: 3 * MOST_ROWS]))]
     for method, each in list(rows.groupby("method", sort=False))[:2]:

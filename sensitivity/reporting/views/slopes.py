@@ -8,6 +8,7 @@ import pandas as pd
 
 from sensitivity.analysis.derivatives import Derivatives
 from sensitivity.finance.metrics import METRIC_TITLES, METRIC_UNITS
+from sensitivity.inputs.selectors import select
 from sensitivity.reporting import numbers, tables
 from sensitivity.reporting.tables import MOST_ROWS, Column, Table, View, amounts, words
 from sensitivity.reporting.views.optimum import NOT_UNIQUE
@@ -84,11 +85,13 @@ def ranges(solution: Solution, result: pd.DataFrame) -> View:
         return [cell * (not np.isnan(v)) for cell, v in zip(cells, shown[column], strict=True)]
 
     changes = [change_of(at, per_unit) for at in shown["break_even"]]
-    values = [numbers.figure(value, 4) for value in shown["break_even_value"]]
+    values = [_input_at(solution, *each) for each in shown["break_even_value"].items()]
     columns = [
         words("Input", shown.index),
         reach("Smooth", "smooth"),
-        reach("Same plan", "plan") if solution.settings else None,
+        reach("Same plan" if solution.plan else "Has an optimum", "plan")
+        if solution.settings
+        else None,
         reach("Accurate", "accurate"),
         tables.figures("Break-even", even("break_even", changes)),
         tables.figures("Input there", even("break_even_value", values)),
@@ -103,7 +106,15 @@ def ranges(solution: Solution, result: pd.DataFrame) -> View:
     within = numbers.figure(span) if per_unit else numbers.level(span)
     title = f"How far each index can be trusted, within {within} either way"
     reaches = tables.table(title, columns, len(result), caption)
-    return tables.view(result.attrs["notes"], ranges=reaches, ends=_ends(result))
+    ends = "Where the plan changes" if solution.plan else "Where the optimum ends"
+    return tables.view(
+        result.attrs["notes"],
+        ranges=reaches,
+        ends=_ends(result, "plan", ends),
+        kinks=_ends(
+            result, "smooth", "The nearest kinks" + ", with the plan held" * bool(solution.plan)
+        ),
+    )
 
 
 def validation(solution: Solution, result: pd.DataFrame) -> View:
@@ -190,20 +201,25 @@ def label(solution: Solution, kind: str, name: str) -> tuple[str, str]:
     return name, f"{worth} per {unit}" if kind == "dual" and unit else unit
 
 
+def _input_at(solution: Solution, selector: str, value: float) -> str:
+    family = solution.parameters.family_at(select(solution.parameters, selector).positions[0])
+    return f"{numbers.figure(value, 4)} {family.unit}".rstrip()
+
+
 def _reach(low: float | None, high: float | None, per_unit: bool) -> str:
     start, end = (None if at is None else change_of(at, per_unit) for at in (low, high))
     if start and end:
-        return f"{start} to {end}"
+        return "at the base only" if low == high else f"{start} to {end}"
     return f"from {start}" if start else f"up to {end}" if end else "throughout"
 
 
-def _ends(result: pd.DataFrame) -> Table:
-    ends = [end for end in result.attrs["ends"] if end["range"] != "accurate"]
+def _ends(result: pd.DataFrame, kind: str, title: str) -> Table:
+    ends = [end for end in result.attrs["ends"] if end["range"] == kind]
     shown = ends[:MOST_ROWS]
     columns = [
         words("Input", (end["parameter"] for end in shown)),
-        words("Range", (f"{end['range']}, {end['side']}" for end in shown)),
+        words("As it", ("rises" if end["side"] == "high" else "falls" for end in shown)),
         words("What happens", (end["event"] for end in shown)),
         words("Found by", ("proof" if end["proven"] else "search" for end in shown)),
     ]
-    return tables.table("What happens at each end", columns, len(ends))
+    return tables.table(title, columns, len(ends))

@@ -42,12 +42,13 @@ def study(solution: Solution, result: pd.DataFrame) -> View:
 def plans(vocabulary: Vocabulary, rows: pd.DataFrame | None) -> Table | None:
     if rows is None:
         return None
-    unit, level = vocabulary.unit, numbers.level(rows["confidence"].iloc[0])
+    unit = numbers.for_estimates(vocabulary.unit, rows["mean"].abs().max())
+    level = numbers.level(rows["confidence"].iloc[0])
     compared = rows["best"].notna().any()
     columns = [
         words("Plan", (f"{number}: {text}" for number, text in rows["description"].items())),
         percents("Best in", rows["best"]) if compared else None,
-        amounts("Mean", rows["mean"], unit),
+        amounts("Mean", rows["mean"], unit, digits=5),
         amounts(f"VaR at {level}", rows["var"], unit, change=True, digits=4),
         amounts("Worst regret", rows["worst_regret"], unit, True, 4) if compared else None,
         percents("Infeasible in", rows["infeasible"]),
