@@ -1,0 +1,50 @@
+"""Every example in the README and the docs runs, and every link between the pages leads somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from sensitivity.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def blocks(page):
+    return BLOCK.findall(page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.filterwarnings("ignore::sensitivity.SensitivityWarning")
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
+    """In an empty folder, in order. Output shown under a command must be what it prints."""
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, text in blocks(page):
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
+            continue
+        for example in re.split(r"^\$ ", text.replace("\\\n", ""), flags=re.MULTILINE)[1:]:
+            command, *shown = example.splitlines()
+            if not command.startswith("pvsens"):
+                continue
+            with pytest.raises(SystemExit) as end:
+                main(shlex.split(command, comments=True)[1:])
+            printed = " ".join("".join(capsys.readouterr()).split())
+            assert not end.value.code, printed
+            for line in shown:
+                assert " ".join(line.removesuffix("...").split()) in printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text(encoding="utf-8")):
+        name, _, anchor = target.partition("#")
+        path = page.parent / name if name else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
