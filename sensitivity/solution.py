@@ -157,5 +157,11 @@ class Solution(ABC):
         metrics = dict.fromkeys(self.metrics, np.nan)
         return Response(np.nan, variables, duals, metrics, reason=reason)
 
+    def _repr_html_(self) -> str:
+        from sensitivity.reporting.markup import for_notebook
+        from sensitivity.reporting.views.optimum import optimum
+
+        return for_notebook(optimum(self), without="cash_flows")
+
     def __repr__(self) -> str:
         return f"<Solution of {self.case.name}: {self.status}, objective {self.objective:,.10g}>"
