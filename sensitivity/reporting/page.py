@@ -194,7 +194,7 @@ def _curves(found: Report) -> list[Picture | None]:
     caption = (
         "How far the change that an index predicts is from the true one, for the inputs with "
         "most effect. Within the grey band the index is a good guide. Outside it, read the value "
-        "curves above, which mark the nearest kink and change of plan on each side."
+        "curves above, which mark the nearest events on each side."
     )
     return [
         *curves,

@@ -23,6 +23,12 @@ if TYPE_CHECKING:
 
 _QUOTED = ("npv", "irr", "lcoe", "repayment_time", "simple_payback")
 _LEADING = 3  # inputs named in the summary
+# For each kind of range: how to begin if it has an end, and if it has none.
+_LIMITS = {
+    "plan": ("The nearest change of plan comes", "The plan stays the best"),
+    "smooth": ("The nearest kink comes", "There is no kink"),
+    "accurate": ("The indices first stop being a good guide", "The indices are a good guide"),
+}
 
 
 def answers(found: Report) -> dict[str, str]:
@@ -36,7 +42,8 @@ def answers(found: Report) -> dict[str, str]:
     if found.risk is not None:
         topics["What could be lost"] = f"{_loss(solution, found.risk)} {_assumed(found)}"
     if found.ranges is not None:
-        topics["How firm it is"] = _nearness(solution, found.ranges)
+        topics["How firm it is"] = _firmness(solution, found.ranges)
+        topics["How firm it is"] += _break_even(solution, found.ranges)
     return topics
 
 
@@ -187,24 +194,24 @@ def _assumed(found: Report) -> str:
     return f"This rests on the uncertainty stated for {inputs}."
 
 
-def _nearness(solution: Solution, ranges: pd.DataFrame) -> str:
+def _firmness(solution: Solution, ranges: pd.DataFrame) -> str:
+    """A project's kinks are slight, so it is told how far its indices can be trusted instead."""
     per_unit, span = ranges.attrs["per_unit"], ranges.attrs["span"]
-    kind, base = "plan" if solution.plan else "smooth", float(not per_unit)
-    ends = [end for end in ranges.attrs["ends"] if end["range"] == kind]
-    if ends:
-        nearest = min(ends, key=lambda end: abs(end["at"] - base))
-        what = "change of plan" if solution.plan else "kink"
-        cause = _named(solution, nearest["parameter"])
-        sentence = f"The nearest {what} comes with {cause}: {nearest['event']}."
-    else:
-        within = f"{numbers.figure(span)} unit(s)" if per_unit else numbers.level(span)
-        what = "The plan stays the best" if solution.plan else "There is no kink"
-        sentence = f"{what} within {within} of each input's value, one input at a time."
-    distances = (ranges["break_even"] - base).abs().dropna()
-    if len(distances) and distances.min() > 0:
-        (name, unit), cause = measured(solution), distances.idxmin()
-        target = numbers.amount(ranges.attrs["target"], unit)
-        change = change_of(ranges.loc[cause, "break_even"], per_unit)
-        reaches = f"{_capital(in_a_sentence(name))} reaches {target}"
-        sentence += f" {reaches} if {_named(solution, cause)} changes by {change}."
-    return sentence
+    kind = "plan" if solution.plan else "smooth" if solution.settings else "accurate"
+    first, never = _LIMITS[kind]
+    if ends := [end for end in ranges.attrs["ends"] if end["range"] == kind]:
+        nearest = min(ends, key=lambda end: abs(end["at"] - (not per_unit)))
+        return f"{first} with {_named(solution, nearest['parameter'])}: {nearest['event']}."
+    within = f"{numbers.figure(span)} unit(s)" if per_unit else numbers.level(span)
+    return f"{never} within {within} of each input's value, one input at a time."
+
+
+def _break_even(solution: Solution, ranges: pd.DataFrame) -> str:
+    distances = (ranges["break_even"] - (not ranges.attrs["per_unit"])).abs().dropna()
+    if not distances.min() > 0:
+        return ""
+    (name, unit), cause = measured(solution), distances.idxmin()
+    target = numbers.amount(ranges.attrs["target"], unit)
+    change = change_of(ranges.loc[cause, "break_even"], ranges.attrs["per_unit"])
+    reaches = f"{_capital(in_a_sentence(name))} reaches {target}"
+    return f" {reaches} if {_named(solution, cause)} changes by {change}."

@@ -58,8 +58,7 @@ def _stack(ax: Axes, parts: list[tuple[str, pd.Series, str]]) -> list[tuple[obje
     for label, series, colour in parts:
         values = series.to_numpy()
         base, drawn = np.where(values > 0, above, below), values != 0
-        look = {"color": colour, "edgecolor": "white", "linewidth": 0.4}
-        bars = ax.bar(years[drawn], values[drawn], 0.8, base[drawn], **look)
+        bars = ax.bar(years[drawn], values[drawn], 0.8, base[drawn], color=colour)
         entries.append((bars, label))
         above, below = above + values.clip(min=0), below + values.clip(max=0)
     ax.set_xlim(years[0] - 0.7, years[-1] + 0.7)

@@ -89,6 +89,9 @@ def value_curve(
         raise NothingToDraw(f"{parameter} cannot be moved, so it has no curve.")
     ax, x = style.axes(ax), curve["change"]
     (best,) = ax.plot(x, curve["objective"], color=style.BLUE, linewidth=2.2)
+    solved = curve["objective"].notna()
+    alone = solved & ~solved.shift(1, fill_value=False) & ~solved.shift(-1, fill_value=False)
+    ax.plot(x[alone], curve["objective"][alone], "o", color=style.BLUE, ms=3.5)
     entries: list[tuple[Any, str]] = [(best, "Re-solved" if solution.settings else "Exact")]
     if not np.allclose(curve["held"], curve["objective"], rtol=1e-9, equal_nan=True):
         (held,) = ax.plot(x, curve["held"], "--", color=style.ORANGE, linewidth=1.6)
@@ -127,7 +130,7 @@ def error_curves(solution: Solution, ranges: pd.DataFrame, *, ax: Axes | None = 
         curve = _curve(ranges, name)
         (line,) = ax.plot(curve["change"], curve["error"], color=colour, ls=dashes, lw=1.6)
         entries.append((line, style.plain(name, 26)))
-        worst = max(worst, 1.05 * curve["error"].abs().max())
+        worst = float(np.fmax(worst, 1.05 * curve["error"].abs().max()))
     band = ax.axhspan(-ACCURACY, ACCURACY, color=style.PALE, zorder=0)
     ax.set_ylim(-min(worst, _LARGEST_ERROR), min(worst, _LARGEST_ERROR))
     _change_axis(ax, ranges, "the input")
