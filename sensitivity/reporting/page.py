@@ -126,7 +126,7 @@ def _sections(found: Report) -> list[Section]:
         section(
             "Comparison of plans",
             "A plan must be chosen before the inputs are known. These are the plans that turn out "
-            "best in some of the samples.",
+            "best in some of the samples." * (found.settings["plan"] != "hold"),
             [found.risk and _plans(found)],
             "plans",
         ),
@@ -136,8 +136,8 @@ def _sections(found: Report) -> list[Section]:
 
 def _network(found: Report) -> Picture | None:
     caption = (
-        "A diagram, not a map; a line's width shows its flow. A line is binding if more room on "
-        "it has a price. Where none binds, other flows may serve equally well."
+        "A diagram, not a map; a line's width shows its flow. "
+        "Where none binds, other flows may serve equally well."
     )
     draw = partial(figures.network, found.solution)
     return picture("network", "The network", draw, caption, grid.HEIGHT)

@@ -41,6 +41,11 @@ def answers(found: Report) -> dict[str, str]:
         topics["What matters most"] = _leading(solution, found.indices)
     if found.risk is not None:
         topics["What could be lost"] = f"{_loss(solution, found.risk)} {_assumed(found)}"
+        if solution.plan and found.risk.samples is not None:
+            held = found.settings["plan"] == "hold"
+            topics["What could be lost"] += (
+                f" The plan is {'held' if held else 'chosen anew'} in each sample."
+            )
     if found.ranges is not None:
         topics["How firm it is"] = _firmness(solution, found.ranges)
         topics["How firm it is"] += _break_even(solution, found.ranges)

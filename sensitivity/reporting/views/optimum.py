@@ -132,7 +132,10 @@ def _lines(solution: Solution) -> Table | None:
         tables.percents("Load", shown["load"].round(6)),
         words("Remark", ("binding" * bool(binding) for binding in shown["binding"])),
     ]
-    return tables.table(f"Lines in {network.year}, the most loaded first", columns, len(lines))
+    caption = "A full line is binding only if more room on it would be worth something."
+    return tables.table(
+        f"Lines in {network.year}, the most loaded first", columns, len(lines), caption
+    )
 
 
 def _variables(solution: Solution, checked: bool = True) -> Table:
