@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sensitivity.arrays import Floats, Sparse
+from sensitivity.kkt.entries import Entries
 from sensitivity.kkt.envelope import ambiguous, lagrangian_gradient
 from sensitivity.kkt.faces import Varying, varying
 from sensitivity.kkt.one_sided import STEPS, Ray, Side, side
@@ -14,6 +15,9 @@ from sensitivity.kkt.point import Point
 from sensitivity.program.held import Held
 from sensitivity.resolve.progress import progress
 from sensitivity.solution import Slopes
+
+FEW = 20  # up to this many directions, ratio tests cost less than exploring the optimal faces
+NO_SLOPE = "the model is infeasible or the objective jumps"
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,17 +55,32 @@ class Neighbourhood:
         right[np.abs(right) <= 1e-12 * (abs(rates.T) @ np.abs(gradient))] = 0
         left, reasons = right.copy(), {}
         doubtful = np.ones(len(right), dtype=bool)
-        if len(right) > 20 and not self._at_corner:  # below that, the ratio test is cheaper
+        if many := len(right) > FEW and not self._at_corner:
             doubtful = ambiguous(layout, self.point, self.varying, rates) | ~np.isfinite(right)
         with progress("Differentiating", int(doubtful.sum())) as advance:
             for column in np.flatnonzero(doubtful).tolist():
                 direction = directions[:, [column]].toarray()[:, 0]
-                below, above = self.side(-direction), self.side(direction)
+                quick = self._of_entry(direction, rates[:, [column]]) if many else None
+                below, above = quick or (self.side(-direction), self.side(direction))
                 left[column], right[column] = -below.slope, above.slope
                 if below.reason or above.reason:
                     reasons[column] = _reason(below.reason, above.reason, len(self.held.plan) > 0)
                 advance(1)
         return Slopes(left, right, reasons)
+
+    @cached_property
+    def _entries(self) -> Entries:
+        return Entries(self.held.layout, self.point, self.varying)
+
+    def _of_entry(self, direction: Floats, rates: Sparse) -> tuple[Side, Side] | None:
+        """Both sides, if the direction moves just one matrix entry or right-hand side of an LP."""
+        if rates.nnz > 2 or self.held.tape.degrees(np.flatnonzero(direction)).sum() != rates.nnz:
+            return None
+        slopes = [self._entries.slope(rates.indices, sign * rates.data) for sign in (-1, 1)]
+        if np.isnan(slopes).any():
+            return None
+        below, above = (Side(s) if s < np.inf else Side(np.nan, reason=NO_SLOPE) for s in slopes)
+        return below, above
 
     def varying_along(self, direction: Floats, found: Side) -> Varying:
         """What is not unique at the base point, or just off it on this side."""

@@ -82,7 +82,8 @@ class KKTSystem:
         below, above = levels - arrays.lower, arrays.upper - levels
         slack = np.select([prices > 0, prices < 0], [below, above])
         rates = near.jacobian @ self._directions
-        weights = program.sign * lagrangian_gradient(program.layout, near.point)
+        gradient_of_l = lagrangian_gradient(program.layout, near.point)
+        weights = program.sign * near.held.without_plan_bounds(gradient_of_l)
         pairs = {
             "stationarity": (
                 gradient - arrays.normals.T @ prices,

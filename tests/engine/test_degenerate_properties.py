@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 from small_models import close
 
 import sensitivity as sn
+from sensitivity.kkt import neighbourhood
 
 TOP = 4  # every variable lies between 0 and this
 KINDS = ["lp", "milp", "qp"]
@@ -139,9 +140,11 @@ def check_batch(kind, seed):
             assert row["status"] == ("infeasible" if np.isnan(expected) else "optimal")
 
 
+@pytest.mark.parametrize("few", [0, 100], ids=["in bulk", "one by one"])
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("kind", KINDS)
-def test_both_slopes_of_every_number_match_re_solves(kind, seed):
+def test_both_slopes_of_every_number_match_re_solves(kind, seed, few, monkeypatch):
+    monkeypatch.setattr(neighbourhood, "FEW", few)
     check_slopes(kind, seed)
 
 
