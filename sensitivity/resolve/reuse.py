@@ -44,7 +44,8 @@ class Reuse:
         pulled = np.full(len(u), -1)
         pulled[np.flatnonzero(pulls)] = bounds[pulls]
         unknown = np.concatenate([sides == INACTIVE, sides != INACTIVE, [False]])
-        self._shift = Shift(terms, reference, moving, u, unknown, pulled)
+        self._roundoff = np.concatenate([point.level_tolerance, point.multiplier_tolerance])
+        self._shift = Shift(terms, reference, moving, u, self._roundoff, unknown, pulled)
         self._set_limits(layout.integers)
         self._set_objective(held, reference)
 
@@ -84,7 +85,7 @@ class Reuse:
             ]
         )
         moved = self._shift.moved
-        tolerance = np.concatenate([point.level_tolerance, point.multiplier_tolerance])[moved]
+        tolerance = self._roundoff[moved]
         # The reference itself passes: HiGHS has accepted it, within its own tolerance.
         least = np.minimum(least[moved] - self._u[moved], 0) - tolerance
         most = np.maximum(most[moved] - self._u[moved], 0) + tolerance

@@ -19,7 +19,14 @@ class Shift:
     """
 
     def __init__(
-        self, terms: Terms, reference: Floats, moving: Ints, u: Floats, unknown: Bools, pulled: Ints
+        self,
+        terms: Terms,
+        reference: Floats,
+        moving: Ints,
+        u: Floats,
+        roundoff: Floats,
+        unknown: Bools,
+        pulled: Ints,
     ) -> None:
         """`pulled` gives, for each entry of u that sits on a moving bound, that bound; else -1."""
         slot = np.full(len(reference) + 1, -1)
@@ -60,6 +67,7 @@ class Shift:
         self._spread = _matrix(-cross.weights, *places, (size, len(cross.rows)))
         feedback = self._factors[self._factors < size]
         self._core = np.flatnonzero(reachable(depends[reach][:, reach], feedback))
+        self._converged = 0.1 * roundoff[self.moved[self._core], None]
         self._core_spread = self._spread[self._core]
         core_block = block[self._core][:, self._core]
         self._core_lu = splu(core_block.tocsc()) if len(self._core) else None
@@ -85,9 +93,8 @@ class Shift:
             return settled
         for _ in range(_ITERATIONS):
             better = self._core_lu.solve(rhs + self._core_spread @ (cross * shift[self._factors]))
-            sizes = np.abs(better)
-            allowed = 1e-13 * sizes + 1e-15 * sizes.max(axis=0)
-            settled = np.asarray((np.abs(better - shift[self._core]) <= allowed).all(axis=0))
+            change = np.abs(better - shift[self._core])
+            settled = np.asarray((change <= self._converged + 1e-13 * np.abs(better)).all(axis=0))
             shift[self._core] = better
             if settled.all():
                 break
