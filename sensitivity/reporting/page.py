@@ -127,7 +127,7 @@ def _sections(found: Report) -> list[Section]:
             "Comparison of plans",
             "A plan must be chosen before the inputs are known. These are the plans that turn out "
             "best in some of the samples." * (found.settings["plan"] != "hold"),
-            [found.risk and _plans(found)],
+            [_plans(found)],
             "plans",
         ),
         section("To repeat this run", "", [], "settings audit inputs"),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sensitivity.analysis.ranges import KINDS
 from sensitivity.analysis.risk_result import Risk
-from sensitivity.errors import SensitivityError
+from sensitivity.errors import InputError, SensitivityError
 from sensitivity.reporting import files
 from sensitivity.reporting.views.optimum import ranked_prices
 from sensitivity.reporting.views.slopes import label
@@ -92,6 +92,12 @@ def destination(out: Path, command: str) -> Path:
     """A folder, or a name with no suffix, stands for a CSV file in it."""
     out = out.expanduser()
     return out / f"{command}.csv" if out.is_dir() or not out.suffix else out
+
+
+def check(path: Path, protected: Collection[Path]) -> None:
+    files.check_writable(path, protected)
+    if path.suffix.lower() not in (".csv", ".txt", ".xlsx", ".json"):
+        raise InputError(f"--out cannot write a {path.suffix} file. Use .csv, .xlsx or .json.")
 
 
 def write(sheets: Mapping[str, pd.DataFrame], path: Path, protected: Collection[Path]) -> None:

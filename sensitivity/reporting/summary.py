@@ -213,6 +213,8 @@ def _firmness(solution: Solution, ranges: pd.DataFrame) -> str:
 
 def _break_even(solution: Solution, ranges: pd.DataFrame) -> str:
     distances = (ranges["break_even"] - (not ranges.attrs["per_unit"])).abs().dropna()
+    if not ranges.attrs["per_unit"]:  # that nothing is left of a zero input is no news
+        distances = distances[ranges["break_even"].dropna() > 1e-6]
     if not distances.min() > 0:
         return ""
     (name, unit), cause = measured(solution), distances.idxmin()

@@ -164,6 +164,7 @@ def test_names_are_not_read_as_markup(pvsens, plan_case):
         ("solve kinked.lp --scale cost=+5%", 2, "not a factor"),
         ("solve kinked.lp --jobs 0", 2, "--jobs is 0"),
         ("solve kinked.lp --out kinked.lp", 2, "is an input"),
+        ("solve kinked.lp --out table.xls", 2, "Use .csv, .xlsx or .json"),
         ("indices kinked.lp -p rsh", 2, "Did you mean 'rhs'"),
         ("derivatives kinked.lp -p cost -p rhs", 2, "one input at a time"),
         ("risk kinked.lp --confidence 95", 2, "write 0.95"),

@@ -40,8 +40,8 @@ def network(solution: Solution, *, ax: Axes | None = None) -> Axes:
     built = found.nodes["built"].reindex(list(graph))
     areas = np.where(built > 0, 70 + 130 * built / (built.max() or 1), 36) * (1 if small else 0.4)
     faces = np.where(built > 0, style.ORANGE, "white")
-    points = np.array([at[name] for name in graph])
-    ax.scatter(*points.T, s=areas, c=faces, edgecolors=style.INK, linewidths=0.8, zorder=3)
+    x, y = np.array([at[name] for name in graph]).T
+    ax.scatter(x, y, s=areas, c=faces, edgecolors=style.INK, linewidths=0.8, zorder=3)
 
     marker: dict[str, Any] = {"marker": "o", "linestyle": "", "markeredgecolor": style.INK}
     entries = [

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.transforms import Bbox
 
 from sensitivity.arrays import Floats
 
@@ -47,8 +46,9 @@ class Labels:
             **look,
         )
         label.set_in_layout(False)
-        half = label.get_window_extent().size / 2 + self._pixels
-        centre, places = self._ax.transData.transform(point), []
+        half = np.array(label.get_window_extent().size) / 2 + self._pixels
+        centre = self._ax.transData.transform(point)
+        places: list[tuple[float, int, Floats, list[float]]] = []
         for gap in (1.5, 7):
             for way in _WAYS:
                 offset = np.sign(way) * half + way * (radius + gap) * self._pixels
@@ -64,7 +64,7 @@ class Labels:
         self._taken = np.vstack([self._taken, box])
 
     def _is_free(self, low: Floats, high: Floats) -> bool:
-        frame: Bbox = self._ax.bbox
+        frame = self._ax.bbox
         inside = (low >= frame.min).all() and (high <= frame.max).all()
         overlaps = (self._taken[:, :2] < high) & (self._taken[:, 2:] > low)
         return bool(inside and not overlaps.all(axis=1).any())

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.container import BarContainer
 
 from sensitivity.finance.metrics import METRIC_UNITS
 from sensitivity.reporting.figures import style
@@ -51,7 +52,7 @@ def cash_flows(solution: Solution, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _stack(ax: Axes, parts: list[tuple[str, pd.Series, str]]) -> list[tuple[object, str]]:
+def _stack(ax: Axes, parts: list[tuple[str, pd.Series, str]]) -> list[tuple[BarContainer, str]]:
     """Bars, with what is negative stacked downwards."""
     years = parts[0][1].index.to_numpy()
     above, below, entries = np.zeros(len(years)), np.zeros(len(years)), []

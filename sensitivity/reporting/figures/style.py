@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import Formatter, MaxNLocator
 
 from sensitivity.errors import InputError
@@ -67,7 +67,7 @@ def measure(axis: Axis, title: str, unit: str, change: bool = False, signed: boo
     if word and not unit.startswith("$"):
         shown = f"{word} {unit}".strip() if unit else f"{word}s"
     axis.set_label_text(plain(f"{title} ({shown or 'model units'})", 200))
-    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_locator(_Spaced(6, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(_Ticks(numbers.scale_of(unit) / size, signed))
 
 
@@ -104,6 +104,25 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]], columns: int = 3) -> No
         box = ax.legend(handles, texts, ncols=count, **_LEGEND)
         if box.get_window_extent().width <= 0.92 * share * ax.figure.bbox.width:
             return
+
+
+class _Spaced(MaxNLocator):
+    """Along the foot of a figure, fewer ticks where long numbers would run together."""
+
+    def __call__(self) -> Sequence[float]:
+        axis = self.axis
+        for bins in (6, 4, 3, 2):
+            self.set_params(nbins=bins)
+            ticks = super().__call__()
+            if not isinstance(axis, XAxis):
+                break
+            longest = max(map(len, axis.get_major_formatter().format_ticks(list(ticks))))
+            length = 3 * (axis.get_tick_space() + 0.5)  # in ems, of which a digit takes 0.64
+            if 0.64 * (longest + 1) <= length * (ticks[1] - ticks[0]) / np.ptp(
+                axis.get_view_interval()
+            ):
+                break
+        return ticks
 
 
 class _Ticks(Formatter):

@@ -41,7 +41,7 @@ def settings(found: Report) -> dict[str, str]:
             facts[f"file {path.name}"] = f"SHA-256 {digest_of(path)[:16]}..."
     if found.indices is not None:
         facts["inputs analysed"] = ", ".join(found.indices.index)
-        spreads = (given["sigma"] or case.uncertainty).items()
+        spreads = (found.settings["sigma"] or case.uncertainty).items()
         facts["uncertainty"] = "; ".join(f"{selector_text(s)} = {_text(v)}" for s, v in spreads)
         pairs = case.correlation if given["correlation"] is None else given["correlation"]
         facts["correlation"] = _text(pairs)
