@@ -24,7 +24,7 @@ _YEARLY_TOTAL = Usual(
     Domain(200, 3700), "Give a year's total: multiply a daily mean by 365, or divide MJ/m² by 3.6."
 )
 INPUTS = {
-    "fit": Input("$/kWh", from_year=1, usual=PRICE),
+    "fit": Input("$/kWh", from_year=1, usual=PRICE, title="feed-in tariff"),
     "interest_rate": Input("", RATE, from_year=1),  # r_E, and the next two unless they are given
     "om_interest_rate": Input("", RATE, from_year=1, optional=True),  # r_OM
     "land_interest_rate": Input("", RATE, from_year=1, optional=True),  # r_L

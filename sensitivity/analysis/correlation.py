@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -130,11 +131,17 @@ def _checked(draws: Sequence[Draw], entries: Mapping[tuple[int, int], float]) ->
     return Copula(columns, matrix)
 
 
+@cache
+def _quadrature() -> tuple[Floats, Floats]:
+    scores, weights = np.polynomial.hermite_e.hermegauss(160)
+    return scores, weights
+
+
 def _pearson(first: Marginal, second: Marginal, coefficient: float) -> float:
     """By Gauss-Hermite quadrature over the two scores."""
     if not (first.sd and second.sd):
         return 0.0
-    scores, weights = np.polynomial.hermite_e.hermegauss(160)
+    scores, weights = _quadrature()
     other = coefficient * scores[:, None] + np.sqrt(1 - coefficient**2) * scores
     values = np.repeat(first.at(scores), len(scores)), second.at(other.ravel())
     covariance = np.cov(*values, aweights=np.outer(weights, weights).ravel())

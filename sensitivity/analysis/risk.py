@@ -117,6 +117,7 @@ def risk(
         *risk_notes.on_centre(solution.objective, methods["normal"]),
         *risk_notes.on_paper(methods, tau, correlated=len(copula.columns) > 0),
         *risk_notes.on_samples(outcomes, question, resolving, scheme),
+        *(risk_notes.on_cash_flows(solution) if tables else []),
         *(risk_notes.on_history(solution, record) if record else []),
     ]
     result = Risk(

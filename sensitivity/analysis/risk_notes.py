@@ -94,6 +94,12 @@ def on_samples(
         )
 
 
+def on_cash_flows(solution: Solution) -> Iterator[str]:
+    flows = solution.cash_flows
+    if flows is not None and flows["discounted"].equals(flows["net"]):
+        yield "The case has no discount rate, so its cash flow at risk is not discounted."
+
+
 def on_history(solution: Solution, record: Record) -> Iterator[str]:
     history, name, length = record.history, record.name, len(record.positions)
     yield (

@@ -88,8 +88,8 @@ def chance_of_loss(outcomes: Outcomes) -> float | None:
 
 
 def balance_names(solution: Solution) -> dict[int, str]:
-    """The output that holds each year's cumulative discounted cash flow, where there are any."""
-    flows = solution.cash_flows
+    """The output that holds each year's cumulative discounted cash flow, if it can be repaid."""
+    flows = solution.cash_flows if "simple_payback" in solution.metrics else None
     names = {} if flows is None else {int(year): f"cumulative[{year}]" for year in flows.index}
     return names if all(name in solution.variables for name in names.values()) else {}
 

@@ -26,8 +26,8 @@ def require_sobol(copula: Copula, samples: int) -> None:
     """Say before the long part of a run that it cannot end with Sobol' indices."""
     if len(copula.columns):
         raise InputError(
-            "Sobol' indices need independent inputs. Remove the correlation, or read the linear "
-            "shares of the variance, which allow for it."
+            "Sobol' indices need independent inputs. Set the correlations to 0, or read the "
+            "linear shares of the variance, which allow for it."
         )
     if samples < 2:
         raise InputError("Sobol' indices need samples. Ask for 1,024 or more.")

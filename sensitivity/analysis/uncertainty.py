@@ -71,6 +71,13 @@ def uncertain_inputs(
         draws = _draws(solution.parameters, selection, given)
         result.draws.extend(draws)
         result.warnings.extend(_slips(solution.parameters, draws, given))
+    used = solution.case.model.tape.used()
+    stated = [selection for selection, spec in listed if spec is not _UNSTATED]
+    if idle := [each.name for each in stated if not used[each.positions].any()]:
+        result.warnings.append(
+            f"No active part of the model refers to {listing(idle)}, so its spread adds no risk. "
+            "A Param that was read with value() leaves no trace."
+        )
     if unstated := [selection.name for selection, spec in listed if spec is _UNSTATED]:
         result.notes.append(
             f"No spread is given for {listing(unstated)}, so a standard deviation of {DEFAULT} is "

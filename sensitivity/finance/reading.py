@@ -1,5 +1,6 @@
 """From a case file's `[inputs]` and `[growth]` to a project's parameters and their symbols."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -41,6 +42,7 @@ class Input:
     default: float | None = None
     optional: bool = False  # without a default: the model does without it
     usual: Usual | None = None
+    title: str = ""  # in plain words, if the name with spaces will not do
 
 
 class Horizon(Section):
@@ -56,6 +58,7 @@ class Inputs:
     horizon: Any
     parameters: Parameters
     symbols: Mapping[str, Any]
+    titles: Mapping[str, str]
 
     def __getitem__(self, name: str) -> Any:
         return self.symbols[name]
@@ -71,7 +74,7 @@ class Inputs:
         lines = [prefix + line for prefix in ("", "discounted_") for line in formulas.lines]
         money = dict.fromkeys([*lines, "net", "discounted", "cumulative"], "$")
         title, unit = METRIC_TITLES[metrics[0]], METRIC_UNITS[metrics[0]]
-        vocabulary = Vocabulary(title, unit, money | METRIC_UNITS)
+        vocabulary = Vocabulary(title, unit, money | METRIC_UNITS, titles=self.titles)
         return Project(self.parameters, vocabulary, formulas, tape, metrics, recorded)
 
 
@@ -90,7 +93,11 @@ def read_inputs(case_file: CaseFile, specs: Mapping[str, Input], horizon: type[H
         else sympy.Symbol(f.name)
         for f in families
     }
-    return Inputs(case.horizon, Parameters(tuple(families)), symbols)
+    titles = {
+        name: specs[name].title or re.sub("^om_", "O&M ", name).replace("_", " ")
+        for name in symbols
+    }
+    return Inputs(case.horizon, Parameters(tuple(families)), symbols, titles)
 
 
 def compounded(rates: ByYear) -> dict[int, Any]:

@@ -73,7 +73,7 @@ def test_the_three_scenarios(village):
 
 
 def test_a_subsidy_above_the_costs_leaves_no_irr_and_says_so(village):
-    solution = sn.solve(village.case, set={"subsidy": 1e6})
+    solution = sn.solve(village.case, set={"subsidy": 1e5})
     assert np.isnan([solution.metrics["irr"], solution.metrics["benefit_cost_ratio"]]).all()
     assert solution.metrics["repayment_time"] == 0
     assert [caveat.partition(":")[0] for caveat in solution.caveats] == [

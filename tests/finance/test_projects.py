@@ -61,6 +61,13 @@ def test_monte_carlo_bears_out_the_linear_risk_on_the_bad_side(case):
     assert (result.levels["var"] > 0).all()
 
 
+def test_cash_flow_at_risk_needs_an_income_and_says_if_it_is_not_discounted():
+    assert sn.risk(solved("yanbu"), samples=10).cash_flow_at_risk is None
+    for case, undiscounted in (("behind-the-meter", True), ("london-farm", False)):
+        notes = sn.risk(solved(case), samples=10).notes
+        assert any("not discounted" in note for note in notes) == undiscounted
+
+
 def test_the_linear_estimate_of_an_inverse_is_accurate_to_five_percent():
     row = sn.ranges(solved("yanbu"), "energy").iloc[0]
     assert row["accurate"] == pytest.approx([0.95, 1.05], abs=1e-4)

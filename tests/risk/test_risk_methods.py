@@ -9,6 +9,8 @@ from scipy import stats
 
 import sensitivity as sn
 from sensitivity.analysis.estimates import Question, sample_estimate
+from sensitivity.analysis.risk_notes import on_time_limit
+from sensitivity.outcomes import Outcomes, Status
 
 SIGMA = {"a": "10%", "b": "10%"}  # with a = 30 and b = 40, their sum has an sd of 5
 pytestmark = pytest.mark.filterwarnings("error")
@@ -146,6 +148,18 @@ def test_sobol_indices_of_a_product():
     alone, together = 2**2 * 16 / 208, 9 * 16 / 208
     assert table["first_order"].to_dict() == pytest.approx({"a": 0, "b": alone}, abs=0.03)
     assert table["total"].to_dict() == pytest.approx({"a": together, "b": 1}, abs=0.03)
+
+
+def test_an_input_that_the_model_never_uses_draws_a_warning():
+    with pytest.warns(sn.SensitivityWarning, match="refers to b, so its spread adds no risk"):
+        risk(profit(lambda m: (m.a + pyo.value(m.b)) * m.x), samples=0)
+
+
+def test_solves_that_the_time_limit_stopped_are_told():
+    status = np.array([Status.OPTIMAL, Status.TIME_LIMIT, Status.TIME_LIMIT], np.int8)
+    outcomes = Outcomes(np.array([1, 2, np.nan]), status, np.zeros(3, np.int8), np.zeros(3, int))
+    (warning,) = on_time_limit(outcomes)  # the one with no value counts among the failures
+    assert "stopped 1 Monte Carlo" in warning
 
 
 def test_an_assumed_spread_is_owned_up_to():
