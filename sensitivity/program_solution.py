@@ -1,7 +1,7 @@
 """A solved optimization model, in the user's names and the user's sense."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sensitivity.arrays import Bools, Floats, Sparse
+from sensitivity.arrays import Bools, Floats, Ints, Sparse
 from sensitivity.batch import Batch
 from sensitivity.case import Case
 from sensitivity.errors import SensitivityError, listing
@@ -187,6 +187,15 @@ class ProgramSolution(Solution):
 
     def hold(self, plan: Floats, batch: Batch, resolving: Resolving) -> Outcomes:
         return evaluate(self.program, self._run(batch, resolving, (), None), plan)
+
+    def holder(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:
+        sweep = self._workers.job.sweep(plan, positions, wanted=np.empty(0, np.intp))
+
+        def values(batch: Batch) -> Floats:
+            parts = [sweep.run(batch[part])[1] for part in sweep.slices(len(batch))]
+            return self.program.sign * np.concatenate(parts) + 0.0
+
+        return values
 
     def _run(
         self, batch: Batch, resolving: Resolving, outputs: Sequence[str], journal: Journal | None

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from sensitivity.arrays import Floats, Sparse
+from sensitivity.arrays import Floats, Ints, Sparse
+from sensitivity.outcomes import Outcomes, Resolving
 
 if TYPE_CHECKING:
     from sensitivity.batch import Batch
     from sensitivity.case import Case
-    from sensitivity.outcomes import Outcomes, Resolving
     from sensitivity.parameters import Parameters
     from sensitivity.resolve.journal import Journal
     from sensitivity.vocabulary import Plan, Vocabulary
@@ -147,6 +147,13 @@ class Solution(ABC):
     def hold(self, plan: Floats, batch: Batch, resolving: Resolving) -> Outcomes:
         """Like `evaluate`, but committed to one of `Outcomes.plans`."""
         return self.evaluate(batch, resolving)
+
+    def holder(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:
+        """A plan's values for a run of small batches that move these entries within their domains.
+
+        It works in this process, and may remember from one batch what helps with the next.
+        """
+        return lambda batch: self.hold(plan, batch, Resolving(jobs=1)).objective
 
     def named(self, plan: Floats) -> Plan:
         """One of `Outcomes.plans`, by the variables' names."""

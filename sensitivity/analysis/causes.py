@@ -1,6 +1,6 @@
 """Why a re-solve differs from an index. Each cause is observed, never assumed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -89,7 +89,7 @@ class Check:
 
     @property
     def _back(self) -> Line:
-        return replace(self.line, direction=-self.line.direction)
+        return Line(self.line.solution, -self.line.direction, self.line.resolving)
 
     def _agree(self, a: float, b: float, tolerance: float = _AGREES) -> bool:
         return bool(abs(a - b) <= tolerance * max(abs(a), abs(b)) + noise(self.line.solution))

@@ -1,12 +1,14 @@
 """The optimum along one input, and the first step at which something stops being true of it."""
 
+from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from sensitivity.arrays import Bools, Floats
-from sensitivity.batch import along
+from sensitivity.batch import Batch, along
 from sensitivity.outcomes import Outcomes, Resolving, Status
 from sensitivity.solution import Solution
 
@@ -36,6 +38,9 @@ class Line:
     solution: Solution
     direction: Floats
     resolving: Resolving
+    # By plan: a way to get its values, and those already known, by step.
+    _holders: dict[bytes, Callable[[Batch], Floats]] = field(default_factory=dict)
+    _values: dict[bytes, dict[float, float]] = field(default_factory=lambda: defaultdict(dict))
 
     @property
     def base(self) -> Probe:
@@ -57,7 +62,7 @@ class Line:
 
     def probe(self, steps: Floats) -> list[Probe]:
         found = self.evaluate(steps)
-        return [
+        probes = [
             Probe(
                 float(step),
                 float(found.objective[at]),
@@ -67,12 +72,22 @@ class Line:
             )
             for at, step in enumerate(steps)
         ]
+        for probe in probes:
+            if probe.plan is not None:
+                self._values[probe.plan.tobytes()][probe.step] = probe.objective
+        return probes
 
     def held(self, steps: Floats, plan: Floats | None = None) -> Floats:
         """The value of a plan, by default the base one; NaN where it has none."""
         plan = self.base.plan if plan is None else plan
         assert plan is not None
-        return self.solution.hold(plan, along(self.direction, steps), self.resolving).objective
+        known = self._values[key := plan.tobytes()]
+        if new := [step for step in steps.tolist() if step not in known]:
+            if key not in self._holders:
+                self._holders[key] = self.solution.holder(plan, np.flatnonzero(self.direction))
+            values = self._holders[key](along(self.direction, np.array(new)))
+            known.update(zip(new, values.tolist(), strict=True))
+        return np.array([known[step] for step in steps.tolist()])
 
     def first_failure(self, test: Test, probes: list[Probe]) -> tuple[Probe, Probe] | None:
         """The optima just before and just after `test` first fails, from probes in order.
@@ -102,18 +117,14 @@ class Line:
         return [start, *probes][first], probes[first]
 
     def _scan(self, test: Test, low: Probe, high: Probe) -> tuple[float, float]:
-        plans = {each.plan.tobytes(): each.plan for each in (low, high) if each.plan is not None}
+        plans = [each.plan for each in (low, high) if each.plan is not None]
         better = np.fmax if self.solution.maximize else np.fmin
         start, end = low.step, high.step
         for count in _ROUNDS:
             steps = np.linspace(start, end, count + 1)
             inner = steps[1:-1]
-            values = {key: self.held(inner, plan) for key, plan in plans.items()}
-            passed = test(inner, better.reduce(list(values.values())), self._known(inner, values))
+            best = better.reduce([self.held(inner, plan) for plan in plans])
+            passed = test(inner, best, partial(self.held, inner))
             first = int(np.append(passed, False).argmin())
             start, end = steps[first], steps[first + 1]
         return float(start), float(end)
-
-    def _known(self, steps: Floats, values: dict[bytes, Floats]) -> Callable[[], Floats]:
-        key = np.asarray(self.base.plan).tobytes()
-        return lambda: values[key] if key in values else self.held(steps)
