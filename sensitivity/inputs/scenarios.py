@@ -179,11 +179,16 @@ def _amounts(table: Table, column: int, move: Move, written: str, parameters: Pa
         # A model that declares no units has none to compare the header's with.
         is_comparable = _has_units(parameters) or units.is_percent(written)
         return table.numbers(column, unit if is_comparable else None, blanks=[""], written=written)
-    texts = [text_of(cell) for cell in table.cells(column)]
+    all_percent = units.is_percent(written)
+    texts = {
+        row: text_of(cell)
+        for row, cell in enumerate(table.cells(column))
+        if all_percent or type(cell) is not float
+    }
     factors = table.numbers(column, "", blanks=[""], written=written)
     doubtful = []
-    for row, text in enumerate(texts):
-        in_percent = text.endswith("%") or units.is_percent(written)
+    for row, text in texts.items():
+        in_percent = all_percent or text.endswith("%")
         if in_percent and text.startswith(_SIGNS):
             table.complain(row, column, f"{quoted(text)} {_NO_FACTOR}")
         elif in_percent and factors[row] <= _SMALL_FACTOR:  # a spreadsheet drops the + of +5%
@@ -226,12 +231,17 @@ def _frame_rows(frame: pd.DataFrame) -> list[Row]:
             return "" if math.isnan(value) else float(value)
         return "" if value is None or value is pd.NA else tidy(str(value))
 
+    def cells(column: pd.Series) -> list[Cell]:
+        if column.dtype == np.float64 and not column.hasnans:
+            return list(column.tolist())
+        return list(map(cell, column))
+
     is_name = among(_NAME)
     names_rows = is_name(str(frame.index.name)) or not pd.api.types.is_integer_dtype(frame.index)
     if names_rows and not any(is_name(str(column)) for column in frame.columns):
         frame = frame.set_axis(list(map(str, frame.index))).reset_index(names=_NAME)
-    rows = [frame.columns, *frame.itertuples(index=False, name=None)]
-    return [(number, [cell(value) for value in row]) for number, row in enumerate(rows)]
+    body = zip(*(cells(column) for _, column in frame.items()), strict=True)
+    return list(enumerate(map(list, [map(cell, frame.columns), *body])))
 
 
 def _sweep_values(key: str, sweep: str | Sequence[float]) -> Floats:

@@ -141,19 +141,22 @@ class Table:
         if written and unit is not None and not (in_percent or units.same_unit(written, unit)):
             self.complain(None, column, units.wrong_unit(written, unit))
             return np.full(len(self), np.nan)
-        values = []
-        for row, cell in enumerate(self.cells(column)):
+        cells = self.cells(column)
+        values = np.array([cell if type(cell) is float else math.nan for cell in cells])
+        values = values / 100 if in_percent else values
+        for row in np.flatnonzero(~np.isfinite(values)).tolist():  # all but the plain numbers
+            cell = cells[row]
             is_blank = isinstance(cell, str) and cell.lower() in blanks
             value = math.nan if is_blank else self.number(row, column, cell)
             if not isinstance(value, Percent):
                 value = value / 100 if in_percent else value
             elif unit and not units.is_fraction(unit):
                 self.complain(row, column, f"{text_of(value)} is no amount. Give it in {unit}.")
-            values.append(value)
+            values[row] = value
         name = split_unit(self.headers[column])[0] if written else self.headers[column]
         header = f"{name} ({unit})" if unit else self.headers[column] if unit is None else name
-        self.read[column] = header, np.array(values, dtype=float)
-        return self.read[column][1]
+        self.read[column] = header, values
+        return values
 
     def unit(self, column: int) -> str:
         return split_unit(self.headers[column])[1]

@@ -65,6 +65,13 @@ def test_sets_follow_growth_and_come_before_scales_and_narrower_sets():
     assert values(scenarios, 1, "unit_cost[East]") == pytest.approx([500, 450, 405, 364.5])
 
 
+def test_a_frame_is_checked_as_a_file_is():
+    frame = pd.DataFrame({"fit": [0.3, np.inf], "demand": [True, False]})
+    message = refusal(read_scenarios, frame, sample_parameters())
+    assert "row 2, column A (fit): 'inf' is not a number" in message
+    assert "row 1, column B (demand): 'True' is not a number" in message
+
+
 def test_a_single_column_can_have_decimal_commas(tmp_path):
     scenarios = read_scenarios(save(tmp_path / "s.csv", "fit\n0,3\n0,425\n"), sample_parameters())
     assert scenarios.batch.amounts.tolist() == [[0.3], [0.425]]
