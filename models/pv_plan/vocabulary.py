@@ -103,7 +103,7 @@ class PlanVocabulary(Vocabulary):
                 where = f"{lost}, and more in {gained}"
             more = "more" if added > 0 else "less"
             size = f"{abs(added):,g} MW {more}"
-            return f"the plan builds {size} in {where} ({total + added:,g} MW in all)"
+            return f"the best plan builds {size} in {where} ({total + added:,g} MW in all)"
         if lost:
             moved = by_zone.clip(lower=0).sum()
             return f"{'all ' * int(moved == total)}{moved:,g} MW move from {lost} to {gained}"

@@ -85,8 +85,10 @@ def emit(text: str) -> None:
 
 
 def tell(message: str) -> None:
+    if not sys.stderr:  # print would fall back on standard output
+        return
     lines = _CONTROL.sub(" ", message).splitlines()
-    if sys.stderr and sys.stderr.isatty():  # a log is easier to search with its lines whole
+    if sys.stderr.isatty():  # a log is easier to search with its lines whole
         whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
         lines = [textwrap.fill(line, 100, subsequent_indent="  ", **whole) for line in lines]
     with suppress(OSError):

@@ -1,8 +1,10 @@
 import inspect
+import io
 import json
 import os
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pandas as pd
@@ -222,10 +224,14 @@ def test_a_caveat_goes_with_every_result(pvsens, monkeypatch):
         assert "The time limit stopped" in pvsens(*arguments, "--json").json["notes"][0], command
 
 
-def test_an_ascii_terminal_and_a_closed_pipe():
+def test_a_terminal_that_is_not_unicode(pvsens):
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "ascii")) as terminal:
+        assert pvsens("cases").status == 0
+    assert rb"Bel\xe9m" in terminal.buffer.getvalue()
+
+
+def test_a_closed_pipe():
     command = [sys.executable, "-m", "sensitivity", "cases"]
-    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
-    assert "belem-rooftop" in subprocess.check_output(command, env=ascii_only).decode("ascii")
     reader, writer = os.pipe()
     os.close(reader)
     ended = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, check=False)

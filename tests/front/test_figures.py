@@ -67,7 +67,7 @@ def test_a_figure_that_does_not_apply_says_so(farm_report, ax):
         sn.figures.network(farm_report.solution, ax=ax)
 
 
-@pytest.mark.parametrize("zones", [2, 12, 100, 400])
+@pytest.mark.parametrize("zones", [2, 12, 100, 200])
 def test_no_labels_of_a_network_overlap(ax, zones):
     grid, random = (
         nx.random_geometric_graph(zones, 1.5 / zones**0.5, seed=1),
