@@ -18,7 +18,7 @@ from sensitivity.vocabulary import Network
 
 HEIGHT = 4.4
 _MOST_NODES = 150  # of a larger network, those nearest to what is built or binding
-_ALL_NAMED, _MOST_NAMES = 20, 16
+_ALL_NAMED, _MOST_NAMES = 20, 10
 
 
 def network(solution: Solution, *, ax: Axes | None = None) -> Axes:
@@ -122,7 +122,7 @@ def _draw_lines(ax: Axes, graph: Any, at: dict[str, Floats], small: bool) -> Non
 
 def _label(ax: Axes, graph: Any, at: dict[str, Floats], built: Any, unit: str, radii: Any) -> None:
     small, radius = len(graph) <= _ALL_NAMED, dict(zip(graph, radii, strict=True))
-    labels = Labels(ax, [(at[a], at[b]) for a, b in graph.edges], [*at.values()], radii)
+    labels = Labels(ax, [(at[a], at[b]) for a, b in graph.edges], [*at.values()], radii, not small)
     notable = _notable(graph, built)
     for name in dict.fromkeys([*notable, *graph]) if small else notable[:_MOST_NAMES]:
         size = f"\n{numbers.figure(built[name])} {unit}" if built[name] else ""

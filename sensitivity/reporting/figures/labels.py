@@ -13,7 +13,10 @@ _WAYS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]).round(6)
 
 
 class Labels:
-    """Positions are in data coordinates, and radii in points."""
+    """Positions are in data coordinates, and radii in points.
+
+    With `leaders`, for a crowded figure, labels stand further off, each with a line to its point.
+    """
 
     def __init__(
         self,
@@ -21,11 +24,12 @@ class Labels:
         segments: Sequence[tuple[Floats, Floats]],
         nodes: Sequence[Floats],
         radii: Floats,
+        leaders: bool,
     ) -> None:
         figure = ax.get_figure(root=True)
         assert figure is not None
         figure.draw_without_rendering()  # so that the axes have their final size
-        self._ax, self._pixels = ax, figure.dpi / 72
+        self._ax, self._pixels, self._leaders = ax, figure.dpi / 72, leaders
         centres = ax.transData.transform(np.array(nodes))
         reach = self._pixels * np.asarray(radii)[:, None]
         self._taken = np.hstack([centres - reach, centres + reach])
@@ -49,7 +53,7 @@ class Labels:
         half = np.array(label.get_window_extent().size) / 2 + self._pixels
         centre = self._ax.transData.transform(point)
         places: list[tuple[float, int, Floats, list[float]]] = []
-        for gap in (1.5, 7):
+        for gap in (9, 18) if self._leaders else (1.5, 7):
             for way in _WAYS:
                 offset = np.sign(way) * half + way * (radius + gap) * self._pixels
                 low, high = centre + offset - half, centre + offset + half
@@ -62,6 +66,10 @@ class Labels:
         *_, offset, box = min(places)
         label.xyann = tuple(offset / self._pixels)
         self._taken = np.vstack([self._taken, box])
+        if self._leaders:
+            edge = tuple((np.clip(centre, box[:2], box[2:]) - centre) / self._pixels)
+            line = {"arrowstyle": "-", "lw": 0.6, "color": label.get_color(), "shrinkA": 0}
+            self._ax.annotate("", tuple(point), edge, textcoords="offset points", arrowprops=line)
 
     def _is_free(self, low: Floats, high: Floats) -> bool:
         frame = self._ax.bbox
