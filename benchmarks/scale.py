@@ -31,8 +31,8 @@ def analyse(case: Path, warm_up: Path) -> dict[str, float]:
     """Read, compile, solve, index every family and every entry, and run 2000 held samples."""
     searching, run = [], Session.run
 
-    def run_and_time(session: Session) -> Any:
-        status, seconds = timed(lambda: run(session))
+    def run_and_time(session: Session, **options: Any) -> Any:
+        status, seconds = timed(lambda: run(session, **options))
         searching.extend([seconds] if len(session.integers) else [])
         return status
 

@@ -156,7 +156,7 @@ class ProgramSolution(Solution):
         if ahead.reason:
             return End(0.0, ahead.reason + " with the plan held" * bool(self.plan), proven=True)
         if not behind.reason and not np.isclose(ahead.slope, -behind.slope, rtol=1e-7, atol=0):
-            return End(0.0, "the base point is itself a kink", proven=True)
+            return End(0.0, "there is a kink", proven=True)
         start, point = 0.0, ahead.point
         if point is None or point.arrays is not near.point.arrays:
             start = STEPS[1] * ray.scale  # no active set of the base point holds on this side

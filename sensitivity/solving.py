@@ -48,7 +48,8 @@ def solve(
         from sensitivity.program_solution import ProgramSolution
         from sensitivity.solver.mixed import Search
 
-        return ProgramSolution(case, case.model, Search(gap, time_limit or np.inf))
+        search = Search(gap, time_limit or np.inf, counts=case.model.counts)
+        return ProgramSolution(case, case.model, search)
     from sensitivity.finance.solution import ProjectSolution
 
     return ProjectSolution(case)

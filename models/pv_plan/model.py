@@ -32,7 +32,13 @@ def compile_plan(inputs: PlanInputs) -> Program:
     program = compile_model(m, series)
     # The same entries in the same order, now with their units, domains and growth rates.
     families = tuple(inputs.families[family.name] for family in program.parameters.families)
-    return replace(program, parameters=Parameters(families), vocabulary=PlanVocabulary.of(inputs))
+    blocks = program.layout.integers.reshape(-1, len(inputs.zones))  # build years by zones
+    return replace(
+        program,
+        parameters=Parameters(families),
+        vocabulary=PlanVocabulary.of(inputs),
+        counts=(blocks.ravel(), *blocks, *blocks.T),
+    )
 
 
 def build_model(inputs: PlanInputs) -> Any:

@@ -21,6 +21,7 @@ from sensitivity.solution import End, Solution
 
 KINDS = ("smooth", "plan", "accurate")
 _GRID = 20  # full solves on each side
+_COARSE_GRID, _LARGE = 8, 5000  # and for a model with more variables than this
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,8 @@ def _side(
     solution, limit = line.solution, min(scale.span / scale.unit, line.room)
     if not line.direction.any() or limit <= 0:
         return {}, []
-    steps = np.linspace(0, limit, _GRID + 1)[1:]
+    grid = _COARSE_GRID if len(solution.variables) > _LARGE else _GRID
+    steps = np.linspace(0, limit, grid + 1)[1:]
     best = replace(line, resolving=replace(line.resolving, plan="optimize"))
     probes = best.probe(steps)
     followed = line.probe(steps) if line.resolving.plan == "hold" else probes

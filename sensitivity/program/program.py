@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sensitivity.arrays import Floats, Sparse
+from sensitivity.arrays import Floats, Ints, Sparse
 from sensitivity.errors import InputError, listing
 from sensitivity.parameters import Parameters
 from sensitivity.program.accounts import Accounts
@@ -27,6 +27,7 @@ class Program:
     objective_name: str = "the objective"
     vocabulary: Vocabulary = field(default_factory=Vocabulary)
     accounts: Accounts | None = None
+    counts: tuple[Ints, ...] = ()  # groups of integer columns; see `solver.counts`
 
     @property
     def sign(self) -> float:

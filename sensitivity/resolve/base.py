@@ -16,7 +16,7 @@ from sensitivity.solver.conflict import conflict, runaway_columns
 from sensitivity.solver.continuous import solve_lp
 from sensitivity.solver.mixed import NO_HEURISTICS, Best, Search, best_plan, best_plan_without
 
-_EASY = 1000  # nodes
+_QUICK, _EASY = 30, 1000  # nodes
 
 
 def solve_base(program: Program, search: Search) -> Best:
@@ -37,7 +37,8 @@ def solve_base(program: Program, search: Search) -> Best:
 
 def prepare_job(program: Program, held: Held, best: Best, search: Search) -> Job:
     options = NO_HEURISTICS if best.nodes < _EASY else {}
-    search = replace(search, options=options, start=best.answer.sides)
+    quick = best.nodes < _QUICK and best.status is Status.OPTIMAL
+    search = replace(search, options=options, start=best.answer.sides, quick=quick)
     searches = len(held.plan) and best.status is Status.OPTIMAL
     return Job(held, best.answer, search, _needless(program, best, search) if searches else None)
 
@@ -62,7 +63,7 @@ def _needless(program: Program, best: Best, search: Search) -> Bools | None:
         return None
     trial = replace(search, options={**search.options, "mip_max_nodes": 2 * best.nodes + 200})
     works = best_plan_without(needless, arrays, layout.integers, trial, best.plan)
-    return needless if works else None
+    return needless if works and works.status is Status.OPTIMAL else None
 
 
 def _diagnosis(program: Program, arrays: Arrays, best: Best, search: Search) -> str:

@@ -1,6 +1,7 @@
 """The best plan of a MILP, confirmed by an LP with the integers rounded and fixed."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,9 +11,11 @@ from sensitivity.arrays import Bools, Floats, Ints
 from sensitivity.outcomes import Status
 from sensitivity.program.layout import Arrays
 from sensitivity.solver.continuous import Answer, Sides, crossed_bounds, solve_lp
-from sensitivity.solver.session import open_session
+from sensitivity.solver.counts import KEEP_COUNTS, with_counts
+from sensitivity.solver.session import Session, open_session
 
 _BRANCHES = 64  # how many sub-problems to spend on a solution that rounding breaks
+_PLAIN_NODES = 100
 
 # A re-solve starts from a good plan, so an easy search gains nothing from looking for one.
 NO_HEURISTICS = {
@@ -29,6 +32,8 @@ class Search:
     time_limit: float = np.inf
     options: dict[str, Any] = field(default_factory=dict)
     start: Sides | None = None  # for the LP that confirms a plan
+    counts: tuple[Ints, ...] = ()  # groups of integers whose sum is worth branching on
+    quick: bool = False  # whether it is likely to end within a few nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +87,8 @@ def best_plan_without(
     lower, upper, matrix = arrays.lower[kept], arrays.upper[kept], arrays.matrix[~dropped]
     relaxed = replace(arrays, lower=lower, upper=upper, matrix=matrix.tocsc())
     found, x = _search(relaxed, arrays, integers, search, incumbent)
+    if found.status is Status.TIME_LIMIT:  # the bound holds with the rows too
+        return found
     if found.status is not Status.OPTIMAL or found.leak is not None:
         return None
     return found if found.objective - arrays.objective(x) <= 1e-10 * abs(found.objective) else None
@@ -93,14 +100,11 @@ def _search(
     """Branch and bound on `searched`, and then the value of its plan in `whole`."""
     if crossed_bounds(searched).any():
         return Best(Status.INFEASIBLE), np.empty(0)
-    limits = {"mip_rel_gap": search.gap, "mip_abs_gap": 0.0, "time_limit": search.time_limit}
-    session = open_session(_whole_bounds(searched, integers), integers, **limits, **search.options)
-    if incumbent is not None:
-        session.highs.setSolution(len(integers), integers.astype(np.int32), incumbent)
-    status, info = session.run(), session.highs.getInfo()
-    if status not in (Status.OPTIMAL, Status.TIME_LIMIT) or info.primal_solution_status != 2:
+    session, status = _branch(_whole_bounds(searched, integers), integers, search, incumbent)
+    info = session.highs.getInfo()
+    if status not in (Status.OPTIMAL, Status.TIME_LIMIT) or not session.has_solution():
         return Best(Status.ERROR if status is Status.OPTIMAL else status), np.empty(0)
-    x = session.x()
+    x = session.x()[: len(whole.cost)]
     plan = np.round(x[integers]) + 0.0  # adding 0 clears a -0
     answer = solve_lp(whole.holding(integers, plan), search.start)
     objective = whole.objective(answer.x) if answer.status is Status.OPTIMAL else np.inf
@@ -115,6 +119,34 @@ def _search(
         strict = {**search.options, "mip_feasibility_tolerance": 1e-9}
         return _search(searched, whole, integers, replace(search, options=strict))
     return Best(status, plan, answer, objective, bound, info.mip_node_count), x
+
+
+def _branch(
+    arrays: Arrays, integers: Ints, search: Search, incumbent: Floats | None
+) -> tuple[Session, Status]:
+    """Counting and watching both slow an easy search, so they begin once it proves hard."""
+    deadline = time.monotonic() + search.time_limit
+
+    def opened(problem: Arrays, whole: Ints, more: Mapping[str, Any]) -> Session:
+        left = max(deadline - time.monotonic(), 0)
+        limits = {"mip_rel_gap": search.gap, "mip_abs_gap": 0.0, "time_limit": left}
+        session = open_session(problem, whole, **{**limits, **search.options, **more})
+        if incumbent is not None:
+            session.highs.setSolution(len(integers), integers.astype(np.int32), incumbent)
+        return session
+
+    if search.counts or search.quick:
+        session = opened(arrays, integers, {"mip_max_nodes": _PLAIN_NODES})
+        status = session.run(watched=not search.quick)
+        if not session.stopped_at_node_limit():
+            return session, status
+        if session.has_solution():
+            incumbent = np.round(session.x()[integers])
+    if search.counts:
+        session = opened(*with_counts(arrays, integers, search.counts), KEEP_COUNTS)
+    else:
+        session = opened(arrays, integers, {})
+    return session, session.run(watched=True)
 
 
 def _whole_bounds(arrays: Arrays, integers: Ints) -> Arrays:

@@ -10,6 +10,7 @@ from scipy import sparse
 from sensitivity.arrays import Floats, Ints, Sparse
 from sensitivity.outcomes import Status
 from sensitivity.program.layout import Arrays
+from sensitivity.solver.watching import run_watched
 
 _Model = highspy.HighsModelStatus
 _STATUS = {
@@ -30,8 +31,9 @@ class Session:
     row_scale: Floats
     cost_scale: float
 
-    def run(self) -> Status:
-        if self.highs.run() == highspy.HighsStatus.kError and self._status() == _Model.kNotset:
+    def run(self, watched: bool = False) -> Status:
+        ended = run_watched(self.highs) if watched else self.highs.run()
+        if ended == highspy.HighsStatus.kError and self._status() == _Model.kNotset:
             # Other code in this thread has started HiGHS with another number of threads.
             self.highs.setOptionValue("threads", 0)
             self.highs.run()
@@ -39,6 +41,12 @@ class Session:
             found = open_session(without_objective(self.arrays), self.integers).run()
             return Status.UNBOUNDED if found is Status.OPTIMAL else found
         return _STATUS.get(self._status(), Status.ERROR)
+
+    def stopped_at_node_limit(self) -> bool:
+        return bool(self._status() == _Model.kSolutionLimit)
+
+    def has_solution(self) -> bool:
+        return bool(self.highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
 
     def x(self) -> Floats:
         return np.array(self.highs.getSolution().col_value)

@@ -7,6 +7,7 @@ import pytest
 import sensitivity as sn
 from benchmarks.baseline import Loop, pyomo_model
 from benchmarks.networks import write_case, write_rts
+from sensitivity.solver import mixed
 
 COSTS = ["unit_cost", "labour_cost", "land_cost", "transport_cost", "om_cost"]
 CASE = """
@@ -122,3 +123,18 @@ def test_the_73_bus_network_runs(tmp_path, public_data):
     table = sn.validate(solution, ["fit", "unit_cost"], samples=0, plan="hold")
     assert table.attrs["unexplained"] == []
     assert table.loc["fit", "index"] == pytest.approx(table.loc["fit", "finite_difference"])
+
+
+def test_similar_zones_under_a_binding_budget_do_not_stall_the_search():
+    budgets = {"annual_budget": 115e6, "total_budget": 800e6}
+    factors = {"fit": 0.97639, "unit_cost": 0.923112, "labour_cost": 0.90908, "land_cost": 0.78065}
+    factors |= {"discount_rate": 1.012075, "pv_capacity_factor": 1.015362, "degradation": 1.146535}
+    solution = sn.solve("ontario-today", set=budgets, time_limit=120)
+    rows = sn.study(solution, pd.DataFrame([factors]).add_prefix("scale:"))
+    assert list(rows["status"]) == ["optimal"]
+
+
+def test_counting_blocks_changes_no_optimum(tmp_path, monkeypatch):
+    solution = sn.solve(write_case(tmp_path, zones=4, years=14), scale={"total_budget": 0.4})
+    monkeypatch.setattr(mixed, "_PLAIN_NODES", 0)
+    assert sn.solve(solution.case).objective == pytest.approx(solution.objective, rel=1e-9)

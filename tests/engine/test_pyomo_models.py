@@ -1,6 +1,9 @@
 """The ways in which people write Pyomo models, from Python and as a `.py` case."""
 
+import logging
 import math
+import signal
+import threading
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,6 +13,7 @@ from scipy.io import mmread
 from small_models import BINARY, FREE, POSITIVE, close, model, sides
 
 import sensitivity as sn
+from sensitivity.solver import watching
 
 
 def test_blocks_expressions_fixed_variables_and_deactivated_parts():
@@ -134,7 +138,7 @@ def test_matrix_market_files(system, tmp_path):
     assert "dual:c1" in (tmp_path / "columns.csv").read_text()
 
 
-def test_a_time_limit_marks_all_that_follows():
+def market_split():
     """A market-split problem: a first plan is trivial, and a proof takes hours."""
     weights = np.random.default_rng(0).integers(0, 100, (6, 50)).tolist()
     m = model({"penalty": 1}, {}, "min", lambda m: 0)
@@ -143,7 +147,26 @@ def test_a_time_limit_marks_all_that_follows():
     for i, row in enumerate(weights):
         m.rows.add(sum(w * m.x[j] for j, w in enumerate(row)) + m.miss[i] == sum(row) // 2)
     m.goal.expr = m.penalty * sum(m.miss.values())
-    solution = sn.solve(m, time_limit=0.5)
+    return m
+
+
+def test_a_long_search_speaks_up_and_can_be_interrupted(monkeypatch):
+    monkeypatch.setattr(watching, "_PATIENCE", 0)
+
+    class Interrupting(logging.Handler):
+        def emit(self, record):
+            messages.append(record.getMessage())
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    messages = []
+    monkeypatch.setattr(logging.getLogger("sensitivity"), "handlers", [Interrupting()])
+    with pytest.raises(KeyboardInterrupt):
+        sn.solve(market_split(), time_limit=20)
+    assert "--time-limit" in messages[0]
+
+
+def test_a_time_limit_marks_all_that_follows():
+    solution = sn.solve(market_split(), time_limit=0.5)
     assert (solution.status, solution.gap > 0) == ("time_limit", True)
     assert "time limit" in sn.indices(solution).attrs["notes"][0]
     assert sn.study(solution, sweep={"penalty": [2]})["status"].tolist() == ["time_limit"]

@@ -1,0 +1,33 @@
+"""A search that Ctrl-C can stop, and that says so if it takes long."""
+
+import logging
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+_PATIENCE = 30  # seconds
+
+
+def run_watched(highs: Any) -> Any:
+    """HiGHS runs in a thread of its own. In this one it would hold back every signal, or else
+    swallow the interrupt that a callback let through and report a failed solve."""
+    due, stop = time.monotonic() + _PATIENCE, threading.Event()
+
+    def watch(event: Any) -> None:
+        nonlocal due
+        if stop.is_set():
+            event.interrupt()
+        elif time.monotonic() > due:
+            due = float("inf")
+            logging.getLogger("sensitivity").warning(
+                f"One search for a plan has run for {_PATIENCE} s, and its gap is still "
+                f"{event.data_out.mip_gap:.2g}. A larger --gap, or a --time-limit, would end it."
+            )
+
+    highs.cbMipInterrupt.subscribe(watch)
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            return thread.submit(highs.run).result()
+        finally:
+            stop.set()
