@@ -102,6 +102,8 @@ def _reading(place: str) -> Iterator[None]:
 
 
 def _check_components(model: Any) -> None:
+    if not hasattr(model, "is_constructed"):
+        raise InputError("A pyomo.kernel model cannot be analysed. Build it with pyomo.environ.")
     if not model.is_constructed():
         raise InputError(
             "The model is abstract and has no data. Solve model.create_instance('FILE.dat'), "

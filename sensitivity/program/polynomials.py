@@ -97,7 +97,7 @@ class Reader:
         return {(): self._function(node)}
 
     def _function(self, node: Any) -> Value:
-        recorder, name = self._recorder, node.getname()
+        recorder = self._recorder
         if any(any(self.polynomial(argument)) for argument in node.args):
             raise UnsupportedError(f"has a variable inside {_short(node)}")
         arguments = [self.value(argument) for argument in node.args]
@@ -107,6 +107,7 @@ class Reader:
             return reduce(recorder.maximum, arguments)
         if isinstance(node, numeric_expr.MinExpression):
             return reduce(recorder.minimum, arguments)
+        name = node.getname()
         if name == "ceil":
             return tape.scaled(recorder.apply("floor", tape.scaled(arguments[0], -1)), -1)
         if isinstance(node, numeric_expr.UnaryFunctionExpression) and name in NUMERIC:

@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import sympy
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from scipy.io import mmread
 from small_models import BINARY, FREE, POSITIVE, close, model, sides
 
@@ -36,6 +37,30 @@ def test_blocks_expressions_fixed_variables_and_deactivated_parts():
     assert sides(solution, m.site["a b"].need) == close([discount / 8**0.5] * 2)
     assert sides(solution, "site[c].need") == close([discount / 12**0.5] * 2)
     assert sides(solution, m.site["c"].stock) == close([-discount] * 2)
+
+
+UNARY = "exp log log10 sqrt sin cos tan sinh cosh tanh asin acos atan asinh atanh floor ceil"
+FUNCTIONS = {name: getattr(pyo, name) for name in UNARY.split()} | {
+    "powers": lambda p: p**p + 2**p + p**-2 / (1 + p),
+    "abs": lambda p: abs(p - 1),
+    "max": lambda p: MaxExpression((p, 0.1, p * p)),
+    "min": lambda p: MinExpression((p, 0.5, p * p)),
+    "if": lambda p: pyo.Expr_if(p <= 1, p * p, pyo.log(p)),
+    "if between": lambda p: pyo.Expr_if(pyo.inequality(0.5, p, 1), p, 3 * p),
+    "if equal": lambda p: pyo.Expr_if(p == 0, 1, 1 / p),
+}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_param_under_a_function_against_pyomos_own_values(name):
+    m = model({"p": 0.3}, {"x": FREE}, "min", lambda m: m.x)
+    bound = FUNCTIONS[name](m.p)
+    m.row = pyo.Constraint(expr=m.x >= bound)
+    solution, values = sn.solve(m), []
+    for m.p.value in (0.3 - 1e-6, 0.3, 0.3 + 1e-6):
+        values.append(pyo.value(bound))
+    assert solution.objective == close(values[1])
+    assert sides(solution, "p") == close([(values[2] - values[0]) / 2e-6] * 2, 1e-7)
 
 
 ABSTRACT = """
