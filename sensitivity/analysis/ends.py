@@ -1,7 +1,6 @@
 """Where, along one side of an input, the plan changes, the index fails, or the target is met."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -47,7 +46,8 @@ def of_plan(line: Line, probes: list[Probe], smooth: End | None) -> End | None:
     return End(low.step, change, straight and solved and solution.moves_costs_only(line.direction))
 
 
-def of_accuracy(line: Line, probes: list[Probe], slope: float) -> End | None:
+def of_accuracy(line: Line, slope: float) -> End | None:
+    """From every solve on the line so far. The error often peaks just where the plan changes."""
     solution = line.solution
     if np.isnan(slope):
         return End(0.0, "there is no slope on this side", proven=True)
@@ -58,7 +58,7 @@ def of_accuracy(line: Line, probes: list[Probe], slope: float) -> End | None:
             np.abs(slope * steps - change) <= ACCURACY * np.abs(change) + noise(solution)
         )
 
-    if (found := line.first_failure(is_close, probes)) is None:
+    if (found := line.first_failure(is_close, line.with_suspects(is_close, line.probed))) is None:
         return None
     low, high = found
     event = f"the estimate is more than {ACCURACY:.0%} off"
@@ -72,7 +72,7 @@ def break_even(line: Line, steps: Floats, target: float) -> float | None:
     def falls_short(steps: Floats, best: Floats, _: object) -> Bools:
         return np.asarray(sign * (best - target) > noise(line.solution))
 
-    line = replace(line, resolving=replace(line.resolving, threshold=target))
+    line = line.with_options(threshold=target)
     found = line.first_failure(falls_short, line.probe(steps))
     return None if found is None or np.isnan(found[1].objective) else found[1].step
 

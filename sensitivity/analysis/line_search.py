@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,7 @@ Test = Callable[[Floats, Floats, Callable[[], Floats]], Bools]
 
 # Points in each round of a scan. Few at first, while each may need an active set of its own.
 _ROUNDS = (10, 50, 100, 100)
+_BETWEEN = 5
 _MOST_TRIES = 40
 
 
@@ -38,6 +41,7 @@ class Line:
     solution: Solution
     direction: Floats
     resolving: Resolving
+    probed: list[Probe] = field(default_factory=list)  # every solve so far
     # By plan: a way to get its values, and those already known, by step.
     _holders: dict[bytes, Callable[[Batch], Floats]] = field(default_factory=dict)
     _values: dict[bytes, dict[float, float]] = field(default_factory=lambda: defaultdict(dict))
@@ -57,6 +61,10 @@ class Line:
             room = min(room, steps.min(initial=np.inf))
         return float(room * (1 - 1e-12))
 
+    def with_options(self, **options: Any) -> "Line":
+        """The same line, solved another way. What is known of its plans' values is shared."""
+        return replace(self, resolving=replace(self.resolving, **options), probed=[])
+
     def evaluate(self, steps: Floats) -> Outcomes:
         return self.solution.evaluate(along(self.direction, steps), self.resolving)
 
@@ -72,6 +80,7 @@ class Line:
             )
             for at, step in enumerate(steps)
         ]
+        self.probed.extend(probes)
         for probe in probes:
             if probe.plan is not None:
                 self._values[probe.plan.tobytes()][probe.step] = probe.objective
@@ -107,6 +116,24 @@ class Line:
             low, high = self._bracket(test, low, inside) or ([low, *inside][-1], high)
         return low, high
 
+    def with_suspects(self, test: Test, probes: list[Probe]) -> list[Probe]:
+        """These probes in order, with more wherever their plans suggest a failure between two."""
+        probes, suspects = sorted(probes, key=lambda probe: probe.step), []
+        failure = self._bracket(test, self.base, probes)
+        for low, high in pairwise([self.base, *probes]):
+            if failure and high.step > failure[1].step:
+                break
+            steps = np.linspace(low.step, high.step, _BETWEEN + 1)[1:-1]
+            suspects += steps[~self._predicted(test, low, high, steps)][:1].tolist()
+        more = self.probe(np.array(suspects)) if suspects else []
+        return sorted([*probes, *more], key=lambda probe: probe.step)
+
+    def _predicted(self, test: Test, low: Probe, high: Probe, steps: Floats) -> Bools:
+        """The test's verdicts if no plan beats those of two probes."""
+        values = [self.held(steps, each.plan) for each in (low, high) if each.plan is not None]
+        best = (np.fmax if self.solution.maximize else np.fmin).reduce(values)
+        return test(steps, best, partial(self.held, steps))
+
     def _bracket(self, test: Test, start: Probe, probes: list[Probe]) -> tuple[Probe, Probe] | None:
         steps = np.array([probe.step for probe in probes])
         values = np.array([probe.objective for probe in probes])
@@ -117,14 +144,10 @@ class Line:
         return [start, *probes][first], probes[first]
 
     def _scan(self, test: Test, low: Probe, high: Probe) -> tuple[float, float]:
-        plans = [each.plan for each in (low, high) if each.plan is not None]
-        better = np.fmax if self.solution.maximize else np.fmin
         start, end = low.step, high.step
         for count in _ROUNDS:
             steps = np.linspace(start, end, count + 1)
-            inner = steps[1:-1]
-            best = better.reduce([self.held(inner, plan) for plan in plans])
-            passed = test(inner, best, partial(self.held, inner))
+            passed = self._predicted(test, low, high, steps[1:-1])
             first = int(np.append(passed, False).argmin())
             start, end = steps[first], steps[first + 1]
         return float(start), float(end)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,8 @@ from sensitivity.resolve.progress import progress
 from sensitivity.solution import End, Solution
 
 KINDS = ("smooth", "plan", "accurate")
-_GRID = 20  # full solves on each side
-_COARSE_GRID, _LARGE = 8, 5000  # and for a model with more variables than this
+_GRID = 10  # full solves on each side
+_COARSE_GRID, _LARGE = 5, 5000  # and for a model with more variables than this
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,10 @@ class _Scale:
     def unit(self) -> float:
         return 1.0 if self.per_unit else PERCENT
 
-    def at(self, step: float) -> float:
-        digits = 7 - math.floor(math.log10(self.span))  # the search is no finer
-        return round((not self.per_unit) + step * self.unit, digits) + 0.0
+    def at(self, step: float, digits: int = 7) -> float:
+        """By default to as many digits of the span as a search finds."""
+        places = digits - math.floor(math.log10(self.span))
+        return round((not self.per_unit) + step * self.unit, places) + 0.0
 
     def words(self, step: float) -> str:
         change = self.at(step) - (not self.per_unit)
@@ -112,19 +113,23 @@ def _side(
         return {}, []
     grid = _COARSE_GRID if len(solution.variables) > _LARGE else _GRID
     steps = np.linspace(0, limit, grid + 1)[1:]
-    best = replace(line, resolving=replace(line.resolving, plan="optimize"))
+    best = line.with_options(plan="optimize") if line.resolving.plan == "hold" else line
     probes = best.probe(steps)
-    followed = line.probe(steps) if line.resolving.plan == "hold" else probes
+    if line is not best:
+        line.probe(steps)
     smooth = solution.smooth_end(line.direction, limit)
     found = {
         "smooth": smooth,
         "plan": ends.of_plan(best, probes, smooth),
-        "accurate": ends.of_accuracy(line, followed, slope),
+        "accurate": ends.of_accuracy(line, slope),
     }
+    # The searches solved just before and after each end, which keeps a jump in the curve sharp.
+    curve = list({scale.at(probe.step): probe for probe in line.probed}.values())
+    steps = np.array([probe.step for probe in curve])
     points = [
-        _point(selection, scale.at(sign * p.step), solution, slope * p.step, p.objective, held)
+        _point(selection, scale.at(sign * p.step, 13), solution, slope * p.step, p.objective, held)
         | {"status": str(p.status)}
-        for p, held in zip(followed, line.held(steps).tolist(), strict=True)
+        for p, held in zip(curve, line.held(steps).tolist(), strict=True)
     ]
     return {kind: end for kind, end in found.items() if end is not None}, points
 

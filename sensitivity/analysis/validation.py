@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from numbers import Integral
 from typing import Any
 
@@ -72,7 +72,7 @@ def validate(
 
 def _row(check: causes.Check, name: str, samples: int) -> tuple[dict[str, Any], Any, Any]:
     line, size = check.line, check.size
-    exact = replace(line, resolving=replace(line.resolving, method="exact"))
+    exact = line.with_options(method="exact")
     (stepped,) = exact.probe(np.array([size]))
     # A stream for each name, so that a row does not depend on which others were asked for.
     random = np.random.default_rng([line.resolving.seed, zlib.crc32(name.encode(errors="replace"))])

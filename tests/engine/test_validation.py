@@ -1,6 +1,7 @@
 """Causes of a mismatch, and ends of a range, on models whose value function is known."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from small_models import BINARY, FREE, POSITIVE, close, model
 
@@ -80,3 +81,12 @@ def test_a_change_of_basis_is_no_kink_if_the_slope_stays(flip):
         *(lambda m: m.x + m.y, lambda m: [m.x + m.y <= m.p], flip),
     )
     assert sn.ranges(sn.solve(m)).loc["p", "smooth"] == [None, close(1.15, 1e-6)]
+
+
+def test_an_error_that_comes_and_goes_between_two_solves_ends_the_accurate_range(flip):
+    def bump(p):  # 0, but for a tent between 1.003 and 1.013
+        return pyo.Expr_if(abs(p - 1.008) <= 0.005, 0.005 - abs(p - 1.008), 0)
+
+    solution = capped(flip, lambda m: m.x, lambda m: [m.x <= m.p + bump(m.p)])
+    # The change is 2 s - 0.003 and the estimate s, which is 5% less at s = 0.00285 / 0.9.
+    assert sn.ranges(solution).loc["p", "accurate"] == [None, close(1 + 0.00285 / 0.9, 1e-6)]
