@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from sensitivity.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 ROUNDING = 1e-12  # a sum this small beside the amounts in it is zero
 
@@ -74,8 +77,10 @@ def without_rounding(money: Floats) -> Floats:
     return np.where(size <= ROUNDING * size.max(axis=0), 0.0, money)
 
 
-def cash_flow_table(ledger: Ledger) -> pd.DataFrame:
+def cash_flow_table(ledger: Ledger) -> "pd.DataFrame":
     """The first point by year: each line, `net`, `discounted` and its sum, `cumulative`."""
+    import pandas as pd  # a worker process needs the ledger, and starts sooner without pandas
+
     columns = {**ledger.lines, "net": ledger.net, "discounted": ledger.discounted}
     table = pd.DataFrame(
         {name: column[:, 0] + 0.0 for name, column in columns.items()},  # adding 0 clears a -0

@@ -18,8 +18,8 @@ _USUAL_LEVEL = 0.95
 def risk(vocabulary: Vocabulary, result: Risk) -> View:
     notes = list(result.notes)
     if result.chance_of_loss is not None:
-        share = numbers.percent(result.chance_of_loss) if result.chance_of_loss else "None"
-        notes.insert(0, f"{share} of the Monte Carlo samples fail to pay.")
+        share = numbers.percent(result.chance_of_loss) if result.chance_of_loss else "none"
+        notes.insert(0, f"The project makes a loss in {share} of the Monte Carlo samples.")
     return tables.view(
         notes,
         spread=_spread(vocabulary, result),
