@@ -29,18 +29,27 @@ class Batch:
         return len(self.amounts)
 
     def __getitem__(self, points: slice | Ints) -> "Batch":
-        return Batch(self.moves, self.amounts[points])
+        part = Batch(self.moves, self.amounts[points])
+        vars(part).update(positions=self.positions, _rows=self._rows)  # too slow to redo for each
+        return part
 
     @cached_property
     def positions(self) -> Ints:
         """The entries that any move touches, in order."""
         return np.unique(np.concatenate([np.empty(0, np.intp), *(m.positions for m in self.moves)]))
 
+    @cached_property
+    def _rows(self) -> list[slice | Ints]:
+        """Where each move's entries stand among `positions`. A slice spares a copy."""
+        found = (np.searchsorted(self.positions, move.positions) for move in self.moves)
+        return [
+            slice(at[0], at[-1] + 1) if len(at) and (np.diff(at) == 1).all() else at for at in found
+        ]
+
     def values(self, base: Floats) -> Floats:
         """The touched entries by points. Slice a long batch first."""
         values = np.repeat(base[self.positions, None], len(self), axis=1)
-        for move, amounts in zip(self.moves, self.amounts.T, strict=True):
-            rows = np.searchsorted(self.positions, move.positions)
+        for move, rows, amounts in zip(self.moves, self._rows, self.amounts.T, strict=True):
             moved = np.reshape(move.weights, (-1, 1)) * amounts
             if move.kind != "set":
                 moved = values[rows] * moved if move.kind == "scale" else values[rows] + moved
