@@ -2,6 +2,9 @@
 PYTHON ?= python3
 CASE ?= ontario
 BIN := .venv/bin
+# Compiling every installed module takes minutes. Python compiles those in use, once.
+INSTALL := $(BIN)/pip install --quiet --no-compile --disable-pip-version-check --editable
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint bench sweep
 .PRECIOUS: .venv/with-%
@@ -10,7 +13,7 @@ run: .venv/installed
 	$(BIN)/pvsens report "$(CASE)"
 
 test: .venv/with-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
@@ -27,9 +30,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) .
 	touch $@
 
 .venv/with-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(INSTALL) '.[$*]'
 	touch $@ .venv/installed
