@@ -60,18 +60,21 @@ def test_every_family_and_entry_has_an_index(ontario):
 
 def test_plan_ranges(ontario):
     expected = {
-        "fit": [None, None],
         BRUCE: [0.970, 1.089],
         "total_budget": [0.982, 1.022],
         "unit_cost": [0.967, 1.030],
         "om_cost": [0.930, 1.068],
     }
-    table = sn.ranges(ontario, list(expected))
+    table = sn.ranges(ontario, list(expected), span=0.1, target=ontario.objective)
     for name, ends in expected.items():
         assert table.loc[name, "plan"] == pytest.approx(ends, abs=1e-3)
     events = [end["event"] for end in table.attrs["ends"]]
     assert "at -3.0% all 130 MW move from Bruce to West" in events
-    even = table.loc["fit", "break_even"]
+
+
+def test_the_plan_holds_at_any_nearby_tariff_and_breaks_even_far_below(ontario):
+    plan, even = sn.ranges(ontario, "fit").loc["fit", ["plan", "break_even"]]
+    assert plan == [None, None]
     around = sn.study(ontario, sweep={"scale:fit": [even - 1e-5, even + 1e-5]})["objective"]
     assert around.iloc[0] == 0 < around.iloc[1]
 
