@@ -68,11 +68,12 @@ def of_accuracy(line: Line, slope: float) -> End | None:
 def break_even(line: Line, steps: Floats, target: float) -> float | None:
     """The first step at which the objective reaches the target, if it has a value up to there."""
     sign = np.sign(line.solution.objective - target)
+    threshold = target + sign * noise(line.solution)
 
     def falls_short(steps: Floats, best: Floats, _: object) -> Bools:
-        return np.asarray(sign * (best - target) > noise(line.solution))
+        return np.asarray(sign * (best - threshold) > 0)
 
-    line = line.with_options(threshold=target)
+    line = line.with_options(threshold=threshold)
     found = line.first_failure(falls_short, line.probe(steps))
     return None if found is None or np.isnan(found[1].objective) else found[1].step
 

@@ -21,6 +21,7 @@ Test = Callable[[Floats, Floats, Callable[[], Floats]], Bools]
 _ROUNDS = (10, 50, 100, 100)
 _BETWEEN = 5
 _MOST_TRIES = 40
+_MOST_HOLDERS = 3  # each keeps factorizations, which are large
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +93,12 @@ class Line:
         assert plan is not None
         known = self._values[key := plan.tobytes()]
         if new := [step for step in steps.tolist() if step not in known]:
-            if key not in self._holders:
-                self._holders[key] = self.solution.holder(plan, np.flatnonzero(self.direction))
+            holder = self._holders.pop(key, None)
+            self._holders[key] = holder or self.solution.holder(
+                plan, np.flatnonzero(self.direction)
+            )
+            if len(self._holders) > _MOST_HOLDERS:
+                del self._holders[next(iter(self._holders))]  # the longest unused
             values = self._holders[key](along(self.direction, np.array(new)))
             known.update(zip(new, values.tolist(), strict=True))
         return np.array([known[step] for step in steps.tolist()])

@@ -75,7 +75,9 @@ def ranges(
         raise InputError(f"--span is {span}. Give a number above 0, such as 0.2 for 20%.")
     if target is not None and not math.isfinite(target):
         raise InputError(f"--target is {target}. Give a number, in the objective's unit.")
-    if target is None and (solution.maximize or solution.objective < 0):
+    is_profit = target is None and (solution.maximize or solution.objective < 0)
+    too_slow = plan != "hold" and bool(solution.plan) and len(solution.variables) > _LARGE
+    if is_profit and not too_slow:
         target = 0.0
     resolving, scale = Resolving(plan, "exact", jobs, scheduler), _Scale(per_unit, span)
     selections = chosen(solution, parameters)
@@ -101,7 +103,9 @@ def ranges(
             advance(1)
     table = pd.DataFrame(rows, pd.Index([each.name for each in selections], name="parameter"))
     extras = {"per_unit": per_unit, "span": span, "target": target, "ends": found}
-    notes = _notes(solution, selections, found, curves, per_unit)
+    notes = list(_notes(solution, selections, found, curves, per_unit))
+    if is_profit and too_slow:
+        notes.append("Break-even takes long to find in a MILP this large. Ask with --target 0.")
     return result(table, solution, notes, (), **extras, curves=curves)
 
 

@@ -66,10 +66,8 @@ def optimize(
     held, rows = job.held, Rows.pending(points, len(readout.names))
     layout, everything = held.layout, np.arange(held.layout.size)
     # Measured from the threshold, any relative gap below 1 settles the optimum's side.
-    search, origin = (
-        job.search if threshold is None else replace(job.search, gap=0.5),
-        threshold or 0,
-    )
+    search = job.search if threshold is None else replace(job.search, gap=0.5, sign_only=True)
+    origin = threshold or 0.0
     for at, point in enumerate(points.tolist()):
         values = batch.point(held.values, at)
         coefficients = held.tape.evaluate(values)

@@ -34,6 +34,7 @@ class Search:
     start: Sides | None = None  # for the LP that confirms a plan
     counts: tuple[Ints, ...] = ()  # groups of integers whose sum is worth branching on
     quick: bool = False  # whether it is likely to end within a few nodes
+    sign_only: bool = False  # whether a hard search may end at any objective below zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,10 +143,11 @@ def _branch(
             return session, status
         if session.has_solution():
             incumbent = np.round(session.x()[integers])
+    enough = {"objective_target": 0.0} if search.sign_only else {}
     if search.counts:
-        session = opened(*with_counts(arrays, integers, search.counts), KEEP_COUNTS)
+        session = opened(*with_counts(arrays, integers, search.counts), {**KEEP_COUNTS, **enough})
     else:
-        session = opened(arrays, integers, {})
+        session = opened(arrays, integers, enough)
     return session, session.run(watched=True)
 
 

@@ -15,6 +15,7 @@ from sensitivity.solver.watching import run_watched
 _Model = highspy.HighsModelStatus
 _STATUS = {
     _Model.kOptimal: Status.OPTIMAL,
+    _Model.kObjectiveTarget: Status.OPTIMAL,  # as good as the search was asked to find
     _Model.kInfeasible: Status.INFEASIBLE,
     _Model.kUnbounded: Status.UNBOUNDED,
     _Model.kTimeLimit: Status.TIME_LIMIT,
