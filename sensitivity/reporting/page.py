@@ -16,7 +16,7 @@ from sensitivity.reporting.views.slopes import in_a_sentence
 
 FIGURES = "figures"  # the folder of the figures' files
 _MOST_CURVES = 9
-_HALF = 68  # characters of a table that fit on half of the page
+_HALF = 62  # characters of a table that fit on half of the page
 # These start closed on a screen.
 _FOLDED = (
     *("cash_flows", "kinks", "causes", "errors", "scenarios", "metrics"),
