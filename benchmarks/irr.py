@@ -32,8 +32,3 @@ def run(samples: int = 100_000) -> dict[str, float]:
         "speedup": loop / batched,
         "largest_difference": float(np.abs(ours - np.array(theirs)).max()),
     }
-
-
-if __name__ == "__main__":
-    for name, value in run().items():
-        print(f"{name}: {value:.4g}")

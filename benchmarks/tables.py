@@ -57,8 +57,3 @@ def _seconds(read: Callable[[Path], object], path: Path) -> float:
         read(path)
         best = min(best, time.process_time() - start)
     return best
-
-
-if __name__ == "__main__":
-    for name, value in run().items():
-        print(f"{name}: {value:.4g}")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sensitivity.analysis.results import common
+from sensitivity.analysis.results import common, stacked
 from sensitivity.analysis.selecting import Selectors, chosen, direction
 from sensitivity.arrays import Floats
 from sensitivity.errors import InputError
@@ -42,7 +42,7 @@ class Derivatives(Rates):
     def table(self) -> pd.DataFrame:
         """By kind and name: `derivative`, `left`, `right` and `unique`."""
         sides = {"derivative": self, "left": self.left, "right": self.right}
-        table = pd.DataFrame({name: _stacked(rates) for name, rates in sides.items()})
+        table = pd.DataFrame({name: stacked(rates) for name, rates in sides.items()})
         flagged = table.index.get_level_values("name").isin(self.not_unique)
         return table.assign(unique=~flagged)
 
@@ -127,13 +127,3 @@ def _rates(solution: Solution, vector: Floats) -> Rates:
         pd.Series(duals, solution.duals.index, name="derivative"),
         dict(zip(solution.metrics, metrics.tolist(), strict=True)),
     )
-
-
-def _stacked(rates: Rates) -> pd.Series:
-    parts = {
-        "objective": pd.Series({"objective": rates.objective}),
-        "metric": pd.Series(rates.metrics, dtype=float),
-        "variable": rates.variables,
-        "dual": rates.duals,
-    }
-    return pd.concat({kind: p for kind, p in parts.items() if len(p)}, names=["kind", "name"])

@@ -35,6 +35,17 @@ def records(table: pd.DataFrame | None) -> list[dict[str, Any]]:
     return list(table.reset_index(drop=not any(table.index.names)).to_dict("records"))
 
 
+def stacked(found: Any) -> pd.Series:
+    """A solution's objective, metrics, variables and duals, or their rates, by kind and name."""
+    parts = {
+        "objective": pd.Series({"objective": found.objective}),
+        "metric": pd.Series(found.metrics, dtype=float),
+        "variable": found.variables,
+        "dual": found.duals,
+    }
+    return pd.concat({kind: p for kind, p in parts.items() if len(p)}, names=["kind", "name"])
+
+
 def common(left: Floats, right: Floats, noise: Floats | float = 0.0) -> Floats:
     """The value that both sides share; NaN at a kink, or where a side has none."""
     size = np.maximum(np.abs(left), np.abs(right))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sensitivity.analysis.estimates import Estimate
 from sensitivity.analysis.linear import figure
+from sensitivity.analysis.results import records
 from sensitivity.outcomes import Audit
 
 
@@ -65,7 +66,7 @@ class Risk:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
-        return value.reset_index(drop=not any(value.index.names)).to_dict("records")
+        return records(value)
     if isinstance(value, dict):
         return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, Estimate):

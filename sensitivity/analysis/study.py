@@ -59,8 +59,7 @@ def study(
     with ExitStack() as stack:
         journal = None
         if out is not None:
-            out = Path(out).expanduser()
-            out = out / "study.csv" if out.is_dir() or not out.suffix else out
+            out = files.destination(Path(out), "study")
             beside = out.with_name(f"{out.name}.journal")
             for path in (out, beside):
                 files.check_writable(path, protected)
@@ -73,10 +72,8 @@ def study(
             solution, points.batch, samples=samples, seed=seed
         ).items():
             rows[name] = column.to_numpy()
-        if out is not None and out.suffix.lower() == ".xlsx":
-            files.write_workbook({"study": rows}, out, protected)
-        elif out is not None:
-            files.write_csv(rows, out, protected)
+        if out is not None:
+            files.write_tables({"study": rows}, out, protected)
     return result(
         rows,
         solution,

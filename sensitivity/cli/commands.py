@@ -152,7 +152,7 @@ def kkt(
 def cases(out: Path | None = None) -> Result:
     """List the bundled cases."""
     from sensitivity.cli.results import of_cases
-    from sensitivity.reporting.sheets import destination
+    from sensitivity.reporting.files import destination
 
     result = of_cases(sn.list_cases())
     return result.saved(destination(out, "cases"), ()) if out else result

@@ -39,7 +39,7 @@ class Result:
         if path.suffix.lower() == ".json":
             files.write_atomically(path, documents.dumps(self.document()), protected)
         else:
-            sheets.write(self.tables(), path, protected)
+            files.write_tables(self.tables(), path, protected)
         return replace(self, written=[path])
 
 
@@ -81,7 +81,7 @@ def of_risk(solution: Solution, estimates: Risk) -> Result:
 
 
 def of_study(solution: Solution, table: pd.DataFrame, out: Path | None) -> Result:
-    written = [sheets.destination(out, "study")] if out else []
+    written = [files.destination(out, "study")] if out else []
     return replace(_of_table(studies.study, solution, table, dict), written=written)
 
 

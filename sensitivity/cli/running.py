@@ -53,7 +53,7 @@ def _run(
     """The slips that can be found without a solve are found before it."""
     from sensitivity import limits
     from sensitivity.outcomes import Resolving
-    from sensitivity.reporting import sheets
+    from sensitivity.reporting import files, sheets
 
     def only(*names: str) -> dict[str, Any]:
         return {name: given[name] for name in names if name in given}
@@ -66,7 +66,7 @@ def _run(
     warnings.flush()
     path: Path | None = None
     if "out" in given.keys() - passed.keys():  # otherwise the work writes its own files
-        path = sheets.destination(given["out"], work.__name__)
+        path = files.destination(given["out"], work.__name__)
         sheets.check(path, case.sources)
     solution = sn.solve(case, **only("set", "scale", "gap", "time_limit"))
     warnings.flush()

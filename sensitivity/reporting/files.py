@@ -84,6 +84,22 @@ def write_workbook(
     write_atomically(path, buffer.getvalue(), protected)
 
 
+def destination(out: Path, command: str) -> Path:
+    """A folder, or a name with no suffix, stands for a CSV file in it."""
+    out = out.expanduser()
+    return out / f"{command}.csv" if out.is_dir() or not out.suffix else out
+
+
+def write_tables(
+    sheets: Mapping[str, pd.DataFrame], path: Path, protected: Collection[Path]
+) -> None:
+    """A workbook takes every table, and any other file the main one."""
+    if path.suffix.lower() == ".xlsx":
+        write_workbook(sheets, path, protected)
+    else:
+        write_csv(next(iter(sheets.values())), path, protected)
+
+
 def sheet_name(wanted: str, taken: Iterable[str]) -> str:
     """The nearest name that Excel allows and that is still free."""
     stem = re.sub(r"[\\/*?:\[\]]", "_", _NOT_XML.sub("_", wanted)).strip("' ") or "table"

@@ -1,12 +1,13 @@
 """Each result as whole, unrounded tables for files. The main one comes first."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
 from sensitivity.analysis.ranges import KINDS
+from sensitivity.analysis.results import stacked
 from sensitivity.analysis.risk_result import Risk
 from sensitivity.errors import InputError, SensitivityError
 from sensitivity.reporting import files
@@ -21,14 +22,7 @@ def optimum(solution: Solution) -> Sheets:
     vocabulary, binding, doubtful = solution.vocabulary, None, None
     with suppress(SensitivityError):  # the view says why these are missing
         binding, doubtful = ranked_prices(solution), solution.not_unique
-    parts = {
-        "objective": pd.Series({"objective": solution.objective}),
-        "metric": pd.Series(solution.metrics, dtype=float),
-        "variable": solution.variables,
-        "dual": solution.duals,
-    }
-    parts = {kind: part for kind, part in parts.items() if len(part)}
-    values = pd.concat(parts, names=["kind", "name"]).to_frame("value")
+    values = stacked(solution).to_frame("value")
     values["unit"] = [label(solution, kind, name)[1] for kind, name in values.index]
     if doubtful is not None:
         values["unique"] = ~values.index.get_level_values("name").isin(doubtful)
@@ -88,24 +82,10 @@ def risk(result: Risk) -> Sheets:
     )
 
 
-def destination(out: Path, command: str) -> Path:
-    """A folder, or a name with no suffix, stands for a CSV file in it."""
-    out = out.expanduser()
-    return out / f"{command}.csv" if out.is_dir() or not out.suffix else out
-
-
 def check(path: Path, protected: Collection[Path]) -> None:
     files.check_writable(path, protected)
     if path.suffix.lower() not in (".csv", ".txt", ".xlsx", ".json"):
         raise InputError(f"--out cannot write a {path.suffix} file. Use .csv, .xlsx or .json.")
-
-
-def write(sheets: Mapping[str, pd.DataFrame], path: Path, protected: Collection[Path]) -> None:
-    """A workbook takes every table, and any other file the main one."""
-    if path.suffix.lower() == ".xlsx":
-        files.write_workbook(sheets, path, protected)
-    else:
-        files.write_csv(next(iter(sheets.values())), path, protected)
 
 
 def _present(**tables: pd.DataFrame | None) -> Sheets:
