@@ -92,7 +92,7 @@ class Check:
 
     @property
     def _back(self) -> Line:
-        return Line(self.line.solution, -self.line.direction, self.line.resolving)
+        return Line(self.line.solution, -self.line.direction, self.line.options)
 
     def _agree(self, a: float, b: float, tolerance: float = tol.SLOPES_AGREE) -> bool:
         return bool(

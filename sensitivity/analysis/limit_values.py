@@ -12,7 +12,7 @@ import pandas as pd
 from sensitivity.analysis.selecting import direction
 from sensitivity.core import tolerances as tol
 from sensitivity.core.batch import Batch
-from sensitivity.core.outcomes import Resolving, Status
+from sensitivity.core.outcomes import SolveOptions, Status
 from sensitivity.core.parameters import YEAR, entry_name
 from sensitivity.core.selectors import Selection, select
 from sensitivity.core.solution import Solution
@@ -34,7 +34,7 @@ def limits_among(solution: Solution, inputs: Sequence[str]) -> list[Selection]:
 
 
 def limit_values(
-    solution: Solution, limits: Sequence[Selection], resolving: Resolving, parts: int
+    solution: Solution, limits: Sequence[Selection], options: SolveOptions, parts: int
 ) -> pd.DataFrame:
     """By limit, the largest first: the objective's `change`, the `status`, and the `plan` if new.
 
@@ -42,25 +42,25 @@ def limit_values(
     One that is worth nothing may only be short of the next whole block, so it gets `much_more` too.
     Where the status is a limit on the search, `change` is that of the best plan found.
     """
-    resolving = replace(resolving, plan="optimize", method="exact", node_limit=_NODES)
-    wholes = _raised(solution, limits, resolving)
+    options = replace(options, plan="optimize", method="exact", node_limit=_NODES)
+    wholes = _raised(solution, limits, options)
     places = [_places(solution, each) for each in limits if wholes.loc[each.name, "change"]]
     singles = [place for some in places if 1 < len(some) <= parts for place in some]
     table = wholes.assign(much_more=np.nan)
     if solution.plan and (idle := [each for each in limits if not wholes.loc[each.name, "change"]]):
-        found = _raised(solution, idle, resolving, MUCH_MORE)
+        found = _raised(solution, idle, options, MUCH_MORE)
         table["much_more"] = found["change"].where(found["status"] == str(Status.OPTIMAL))
     if singles:
-        found = _raised(solution, singles, resolving)
+        found = _raised(solution, singles, options)
         table = pd.concat([table, found[found["change"] != 0]])
     return table.sort_values("change", key=np.abs, ascending=False, kind="stable")
 
 
 def _raised(
-    solution: Solution, limits: Sequence[Selection], resolving: Resolving, more: float = MORE
+    solution: Solution, limits: Sequence[Selection], options: SolveOptions, more: float = MORE
 ) -> pd.DataFrame:
     factors = np.where(np.eye(len(limits), dtype=bool), 1 + more, np.nan)
-    found = solution.evaluate(Batch(tuple(each.scaling() for each in limits), factors), resolving)
+    found = solution.evaluate(Batch(tuple(each.scaling() for each in limits), factors), options)
     change = found.objective - solution.objective
     unsure = tol.noise(solution.objective) + solution.gap * abs(solution.objective)
     change[np.abs(change) <= unsure] = 0

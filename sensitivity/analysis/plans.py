@@ -5,7 +5,7 @@ import pandas as pd
 
 from sensitivity.analysis.tails import value_met, worst_first
 from sensitivity.core.batch import Batch
-from sensitivity.core.outcomes import Outcomes, Resolving, Status
+from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
 from sensitivity.core.solution import Solution
 
 MOST_PLANS = 12  # each costs a pass over the batch
@@ -16,7 +16,7 @@ def compare_plans(
     solution: Solution,
     batch: Batch,
     outcomes: Outcomes,
-    resolving: Resolving,
+    options: SolveOptions,
     confidence: tuple[float, ...] = (_USUAL_LEVEL,),
 ) -> pd.DataFrame | None:
     """The base plan, which is number 0, and those that are most often best.
@@ -34,14 +34,14 @@ def compare_plans(
     rows = {}
     for number in [0, *rivals[: MOST_PLANS - 1]]:
         values, elsewhere = outcomes.objective[valid], np.flatnonzero(winners != number)
-        if len(elsewhere) and resolving.plan != "hold":
-            held = solution.hold(outcomes.plans[number], batch[elsewhere], resolving)
+        if len(elsewhere) and options.plan != "hold":
+            held = solution.hold(outcomes.plans[number], batch[elsewhere], options)
             values[elsewhere] = held.objective
         feasible = ~np.isnan(values)
         mean = values[feasible].mean() if feasible.any() else np.nan
         value = value_met(worst_first(values, solution.maximize), level)
         regret = np.fmax.reduce(sign * (outcomes.objective[valid] - values))
-        compared = resolving.plan != "hold"  # otherwise no other plan was tried
+        compared = options.plan != "hold"  # otherwise no other plan was tried
         rows[number] = {
             "description": solution.vocabulary.plan(solution.named(outcomes.plans[number])),
             "best": counts[number] / len(valid) if compared else np.nan,

@@ -14,7 +14,7 @@ from sensitivity.analysis.results import records, result
 from sensitivity.analysis.risk.resampling import history_spread
 from sensitivity.core import files
 from sensitivity.core.errors import InputError, listing, option
-from sensitivity.core.outcomes import How, Method, Outcomes, PlanOption, Resolving, Status
+from sensitivity.core.outcomes import How, Method, Outcomes, PlanOption, SolveOptions, Status
 from sensitivity.core.selectors import selector_text
 from sensitivity.core.solution import Solution
 from sensitivity.inputs.scenarios import Scenarios, read_scenarios
@@ -83,7 +83,7 @@ def study(
     >>> list(rows["status"]), rows["objective"].is_monotonic_increasing
     (['optimal', 'optimal'], True)
     """
-    resolving = Resolving(plan, method, jobs, scheduler, seed)
+    options = SolveOptions(plan, method, jobs, scheduler, seed)
     points = _scenarios(solution, scenarios, sweep)
     warn_of_untraced(
         solution.case.model, dict(zip(points.columns, points.batch.moves, strict=True))
@@ -100,11 +100,11 @@ def study(
             for path in (out, beside):
                 files.check_writable(path, protected)
             solution.evaluate(
-                points.batch[:0], resolving, names
+                points.batch[:0], options, names
             )  # a wrong name must start no journal
-            fingerprint = _fingerprint(solution, points, resolving, names)
+            fingerprint = _fingerprint(solution, points, options, names)
             journal = stack.enter_context(open_journal(beside, fingerprint))
-        outcomes = solution.evaluate(points.batch, resolving, names, journal)
+        outcomes = solution.evaluate(points.batch, options, names, journal)
         rows = _rows(solution, points, outcomes)
         for name, column in history_spread(
             solution, points.batch, samples=samples, seed=seed
@@ -119,7 +119,7 @@ def study(
         inputs=list(points.columns),
         failures=outcomes.failures(),
         audit=outcomes.audit and asdict(outcomes.audit),
-        plans=records(compare_plans(solution, points.batch, outcomes, resolving)),
+        plans=records(compare_plans(solution, points.batch, outcomes, options)),
     )
 
 
@@ -145,7 +145,7 @@ def _output_names(solution: Solution, outputs: Any) -> list[str]:
 
 
 def _fingerprint(
-    solution: Solution, points: Scenarios, resolving: Resolving, outputs: Sequence[str]
+    solution: Solution, points: Scenarios, options: SolveOptions, outputs: Sequence[str]
 ) -> Fingerprint:
     identity, batch = solution.identity_for(points.batch)
     moves = [
@@ -153,11 +153,11 @@ def _fingerprint(
         for move in batch.moves
         for part in (move.kind, move.positions, np.broadcast_to(move.weights, move.positions.shape))
     ]
-    seed = resolving.seed if resolving.method != "exact" else None
+    seed = options.seed if options.method != "exact" else None
     return Fingerprint(
         digest(*identity),
         digest(points.names, batch.amounts, *moves),
-        (resolving.plan, resolving.method, seed, outputs),
+        (options.plan, options.method, seed, outputs),
         solution.settings,
     )
 

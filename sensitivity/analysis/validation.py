@@ -25,7 +25,7 @@ from sensitivity.core.outcomes import (
     Method,
     Outcomes,
     PlanOption,
-    Resolving,
+    SolveOptions,
     Status,
     audit_evidence,
 )
@@ -93,7 +93,7 @@ def validate(
     if not isinstance(samples, Integral) or samples == 1:
         raise InputError(f"{option('samples')} is {samples}. Give a whole number: 0, or 2 or more.")
     limits.check_samples(samples)
-    resolving = Resolving(plan, method, jobs, scheduler, seed)
+    options = SolveOptions(plan, method, jobs, scheduler, seed)
     selections, size = chosen(solution, parameters), step if per_unit else step / PERCENT
     for selection in selections:
         if isinstance(solution, RebuiltSolution):
@@ -102,7 +102,7 @@ def validate(
     rows, audits, failures = {}, {}, {}
     with progress("Validating", len(selections)) as advance:
         for selection, left, right in zip(selections, slopes.left, slopes.right, strict=True):
-            line = Line(solution, direction(solution, selection, per_unit), resolving)
+            line = Line(solution, direction(solution, selection, per_unit), options)
             check = causes.Check(line, float(left), float(right), size, per_unit)
             row, audit, failed = _row(check, selection.name, samples)
             rows[selection.name] = row
@@ -121,7 +121,7 @@ def validate(
 def _row(check: causes.Check, name: str, samples: int) -> tuple[dict[str, Any], Any, Any]:
     line, size = check.line, check.size
     # A stream for each name, so that a row does not depend on which others were asked for.
-    random = np.random.default_rng([line.resolving.seed, zlib.crc32(name.encode(errors="replace"))])
+    random = np.random.default_rng([line.options.seed, zlib.crc32(name.encode(errors="replace"))])
     steps = size * random.standard_normal(samples)
     stepped, sampled = _solved(line, size, steps)
     low, high = moment_intervals(sampled.objective)["sd"]
@@ -151,7 +151,7 @@ def _solved(line: Line, size: float, steps: Floats) -> tuple[Probe, Outcomes]:
     """The exact optimum at the finite difference's step, and the samples."""
     solution, exact = line.solution, line.with_options(method="exact")
     if isinstance(solution, RebuiltSolution):  # that step alone is sure to be built afresh
-        sampled = solution.for_statistics().evaluate(along(line.direction, steps), line.resolving)
+        sampled = solution.for_statistics().evaluate(along(line.direction, steps), line.options)
         return exact.probe(np.array([size]))[0], sampled
     # One more point in a batch costs far less than a search of its own.
     both = line.evaluate(np.append(steps, size))

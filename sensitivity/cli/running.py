@@ -59,13 +59,13 @@ def _run(
 ) -> Result:
     """The mistakes that can be found without a solve are found before it."""
     from sensitivity.core import files, limits
-    from sensitivity.core.outcomes import Resolving
+    from sensitivity.core.outcomes import SolveOptions
     from sensitivity.reporting import sheets
 
     def only(*names: str) -> dict[str, Any]:
         return {name: given[name] for name in names if name in given}
 
-    Resolving(**only("plan", "method", "jobs", "scheduler", "seed"))
+    SolveOptions(**only("plan", "method", "jobs", "scheduler", "seed"))
     limits.check_samples(given.get("samples", 0))
     if "parameters" in given.keys() - passed.keys():
         warnings.add(f"-p has no effect on {work.__name__}.")

@@ -41,7 +41,7 @@ class How(IntEnum):
 
 
 @dataclass(frozen=True)
-class Resolving:
+class SolveOptions:
     """The options that every analysis with re-solves shares."""
 
     plan: PlanOption = "optimize"

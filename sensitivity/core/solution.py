@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
-from sensitivity.core.outcomes import Outcomes, PlanOption, Resolving
+from sensitivity.core.outcomes import Outcomes, PlanOption, SolveOptions
 
 if TYPE_CHECKING:
     from sensitivity.core.batch import Batch
@@ -136,7 +136,7 @@ class Solution(ABC):
     def evaluate(
         self,
         batch: Batch,
-        resolving: Resolving,
+        options: SolveOptions,
         outputs: Sequence[str] = (),
         journal: Journal | None = None,
     ) -> Outcomes:
@@ -221,16 +221,16 @@ class Solution(ABC):
         """
         return 1.0
 
-    def hold(self, plan: Floats, batch: Batch, resolving: Resolving) -> Outcomes:
+    def hold(self, plan: Floats, batch: Batch, options: SolveOptions) -> Outcomes:
         """Like `evaluate`, but committed to one of `Outcomes.plans`."""
-        return self.evaluate(batch, resolving)
+        return self.evaluate(batch, options)
 
     def holder(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:
         """A plan's values for a run of small batches that move these entries within their domains.
 
         It works in this process, and may remember from one batch what helps with the next.
         """
-        return lambda batch: self.hold(plan, batch, Resolving(jobs=1)).objective
+        return lambda batch: self.hold(plan, batch, SolveOptions(jobs=1)).objective
 
     def named(self, plan: Floats) -> Plan:
         """One of `Outcomes.plans`, by the variables' names."""

@@ -14,7 +14,7 @@ from sensitivity.core.arrays import Floats, Sparse
 from sensitivity.core.batch import Batch, along
 from sensitivity.core.case import Case
 from sensitivity.core.errors import InputError, NoOptimumError, listing, suggestion
-from sensitivity.core.outcomes import Outcomes, Resolving, Status
+from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
 from sensitivity.core.solution import End, Response, Slopes, Solution
 from sensitivity.finance.irr import FALLS, roots
 from sensitivity.finance.ledger import Ledger, cash_flow_table, present_rates
@@ -112,7 +112,7 @@ class ProjectSolution(Solution):
     def evaluate(
         self,
         batch: Batch,
-        resolving: Resolving,
+        options: SolveOptions,
         outputs: Sequence[str] = (),
         journal: Journal | None = None,
     ) -> Outcomes:
@@ -193,7 +193,7 @@ class ProjectSolution(Solution):
         return regimes
 
     def _event(self, direction: Floats, before: float, after: float) -> str:
-        outcomes = self.evaluate(along(direction, np.array([before, after])), Resolving())
+        outcomes = self.evaluate(along(direction, np.array([before, after])), SolveOptions())
         if 1 in outcomes.messages:
             return outcomes.messages[1]
         if self._project.objective == "irr":

@@ -24,7 +24,7 @@ from sensitivity.analysis.selecting import Selectors, breakdown, chosen
 from sensitivity.analysis.validation import validate
 from sensitivity.core import files
 from sensitivity.core.errors import InputError, NoOptimumError, SensitivityWarning, option
-from sensitivity.core.outcomes import Method, PlanOption, Resolving
+from sensitivity.core.outcomes import Method, PlanOption, SolveOptions
 from sensitivity.core.selectors import selector_text
 from sensitivity.core.solution import Solution
 from sensitivity.reporting import contents, folder, page, summary
@@ -127,7 +127,7 @@ def report(
     found = Report(solution, place, settings)
     for path in (found.page, found.workbook, place / page.FIGURES / "figure.svg"):
         files.check_writable(path, solution.case.sources)
-    resolving = Resolving(plan, method, jobs, scheduler, seed)
+    solve_options = SolveOptions(plan, method, jobs, scheduler, seed)
 
     if parameters is not None:  # it may be an iterator, and is needed more than once
         parameters = [each.name for each in chosen(solution, parameters)]
@@ -137,8 +137,10 @@ def report(
     if (work := found.work) is not None:
         reach = {"span": span, "per_unit": per_unit, "target": target}
         ranged = found.leading(work.ranged)
-        with coming_ranges(solution, ranged, resolving, **reach) as ranges:
-            found = _with_checks(_with_risk(found, work, parameters, resolving), work, resolving)
+        with coming_ranges(solution, ranged, solve_options, **reach) as ranges:
+            found = _with_checks(
+                _with_risk(found, work, parameters, solve_options), work, solve_options
+            )
             if ranged:
                 found = replace(found, break_evens=_break_evens(found, ranged), ranges=ranges())
     return replace(found, files=write(found))
@@ -180,10 +182,10 @@ def _parts(solution: Solution, per_unit: bool) -> pd.DataFrame | None:
 
 
 def _with_risk(
-    found: Report, work: Workload, parameters: list[str] | None, resolving: Resolving
+    found: Report, work: Workload, parameters: list[str] | None, solve_options: SolveOptions
 ) -> Report:
     solution, given = found.solution, found.settings
-    workers: dict[str, Any] = {"jobs": resolving.jobs, "scheduler": resolving.scheduler}
+    workers: dict[str, Any] = {"jobs": solve_options.jobs, "scheduler": solve_options.scheduler}
     options = {name: given[name] for name in given if name not in ("per_unit", "span", "step")}
     estimates = risk(solution, parameters, **options, **workers)
     found = replace(found, risk=estimates)
@@ -207,13 +209,13 @@ def _break_evens(found: Report, inputs: list[str]) -> pd.Series | None:
     return committed_break_evens(solution, inputs, commit=commit, target=target or 0.0)
 
 
-def _with_checks(found: Report, work: Workload, resolving: Resolving) -> Report:
+def _with_checks(found: Report, work: Workload, solve_options: SolveOptions) -> Report:
     """With the validation of the indices, and the worth of the limits."""
     assert found.indices is not None
     solution, given, leading = found.solution, found.settings, list(found.indices.index)
     if work.checked:
         options = {name: given[name] for name in ("step", "per_unit", "plan", "method", "seed")}
-        options |= {"jobs": resolving.jobs, "scheduler": resolving.scheduler}
+        options |= {"jobs": solve_options.jobs, "scheduler": solve_options.scheduler}
         inputs = found.leading(work.checked)
         checks = validate(solution, inputs, samples=work.check_samples, **options)
         found = replace(found, validation=checks)
@@ -222,5 +224,5 @@ def _with_checks(found: Report, work: Workload, resolving: Resolving) -> Report:
     candidates = entries if found.whole_matrix else [*leading, *entries]
     if limits := limits_among(solution, list(dict.fromkeys(candidates)))[: work.limits]:
         places = (work.limits - len(limits)) // len(limits)
-        found = replace(found, limits=limit_values(solution, limits, resolving, places))
+        found = replace(found, limits=limit_values(solution, limits, solve_options, places))
     return found

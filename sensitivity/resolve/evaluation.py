@@ -16,12 +16,12 @@ def evaluate(program: Program, run: Run, plan: Floats | None = None) -> Outcomes
     """With a `plan`, that one is held whatever the options say."""
     _refuse_outside_domains(program.parameters, run)
     audit, base_plan = None, run.job.fixed.plan
-    if plan is not None or run.resolving.plan == "hold" or not len(base_plan):
+    if plan is not None or run.options.plan == "hold" or not len(base_plan):
         run.hold(base_plan if plan is None else plan)
     elif is_provable(run):
         prove(run)
-    elif run.resolving.method != "exact":
-        if run.resolving.method == "auto":
+    elif run.options.method != "exact":
+        if run.options.method == "auto":
             run.solve(run.open_points, or_screen=True)
         audit = screen(run)
     else:

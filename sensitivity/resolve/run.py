@@ -10,7 +10,7 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.batch import Batch
 from sensitivity.core.errors import InputError
-from sensitivity.core.outcomes import How, Journal, Resolving, Rows, Status
+from sensitivity.core.outcomes import How, Journal, Rows, SolveOptions, Status
 from sensitivity.core.progress import progress
 from sensitivity.resolve import tasks
 from sensitivity.resolve.outputs import Outputs
@@ -34,12 +34,12 @@ class Run:
         self,
         workers: Workers,
         batch: Batch,
-        resolving: Resolving,
+        options: SolveOptions,
         readout: Outputs,
         journal: Journal | None,
         search_seconds: float,
     ) -> None:
-        self.batch, self.job, self.resolving = batch, workers.job, resolving
+        self.batch, self.job, self.options = batch, workers.job, options
         self._workers, self.readout, self._journal = workers, readout, journal
         self._search_seconds = search_seconds
         self.rows = Rows.pending(np.arange(len(batch)), len(readout.names))
@@ -58,7 +58,7 @@ class Run:
 
     @property
     def gap(self) -> float:
-        return self.job.search_for(self.resolving).gap
+        return self.job.search_for(self.options).gap
 
     def refuse(self, point: int, reason: str) -> None:
         self.rows.status[point], self.rows.messages[point] = Status.ERROR, reason
@@ -105,7 +105,7 @@ class Run:
             self.plan[point] = self._number(found[point])
 
     def _searches(self, points: Ints, or_screen: bool) -> Iterator[Rows]:
-        job, incumbents, resolving = self.job, np.maximum(self.plan, 0), self.resolving
+        job, incumbents, options = self.job, np.maximum(self.plan, 0), self.options
         points = yield from self._recalled(None, points)
         worth_a_try = job.tree_is_quick or len(points) >= _WORTH_A_STAKE
         tried = bool(job.core_size and worth_a_try and self._tree_pays)
@@ -119,7 +119,7 @@ class Run:
 
         def task(some: Ints) -> Task[Rows]:
             plans = np.array([self.pool[number] for number in incumbents[some]])
-            work = some, self.batch[some], self.readout, plans, resolving, tried
+            work = some, self.batch[some], self.readout, plans, options, tried
             return partial(tasks.optimize, *work)
 
         size = int(np.clip(min(_TASK_SECONDS / seconds, len(points) / 8), 1, 64))
@@ -132,7 +132,7 @@ class Run:
         size = math.ceil(len(points) / max(math.ceil(len(points) / most), 1))
 
         def task(some: Ints) -> Task[Rows]:
-            work = some, self.batch[some], self.readout, plan, self.resolving, screened
+            work = some, self.batch[some], self.readout, plan, self.options, screened
             return partial(tasks.share, *work)
 
         seconds = 2e-4 if plan is not None else 5e-6 * core
@@ -196,7 +196,7 @@ class Run:
         """From the workers, in tasks of `size` points. A point takes about `seconds`."""
         left = np.ones(len(self.batch), dtype=bool)
         work = (task(points[start : start + size]) for start in range(0, len(points), size))
-        for rows in self._workers.run(work, self.resolving, seconds * len(points)):
+        for rows in self._workers.run(work, self.options, seconds * len(points)):
             if self._journal and len(rows.points):
                 self._journal.record(held, rows)
             left[rows.points] = False

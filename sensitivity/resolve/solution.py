@@ -15,7 +15,7 @@ from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
 from sensitivity.core.batch import Batch
 from sensitivity.core.case import Case
 from sensitivity.core.errors import SensitivityError, listing
-from sensitivity.core.outcomes import PENDING, Journal, Outcomes, PlanOption, Resolving, Status
+from sensitivity.core.outcomes import PENDING, Journal, Outcomes, PlanOption, SolveOptions, Status
 from sensitivity.core.parameters import Parameters
 from sensitivity.core.solution import End, Response, Slopes, Solution
 from sensitivity.core.vocabulary import Plan
@@ -193,11 +193,11 @@ class ProgramSolution(Solution):
     def evaluate(
         self,
         batch: Batch,
-        resolving: Resolving,
+        options: SolveOptions,
         outputs: Sequence[str] = (),
         journal: Journal | None = None,
     ) -> Outcomes:
-        return evaluate(self.program, self._run(batch, resolving, outputs, journal))
+        return evaluate(self.program, self._run(batch, options, outputs, journal))
 
     def identity(self) -> list[Any]:
         layout = self.program.layout
@@ -271,9 +271,9 @@ class ProgramSolution(Solution):
         return float(np.mean(sweep.run(batch)[0] != PENDING))
 
     def hold(
-        self, plan: Floats, batch: Batch, resolving: Resolving, outputs: Sequence[str] = ()
+        self, plan: Floats, batch: Batch, options: SolveOptions, outputs: Sequence[str] = ()
     ) -> Outcomes:
-        return evaluate(self.program, self._run(batch, resolving, outputs, None), plan)
+        return evaluate(self.program, self._run(batch, options, outputs, None), plan)
 
     def holder(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:
         sweep = self._workers.job.sweep(plan, positions, wanted=np.empty(0, np.intp))
@@ -285,12 +285,12 @@ class ProgramSolution(Solution):
         return values
 
     def _run(
-        self, batch: Batch, resolving: Resolving, outputs: Sequence[str], journal: Journal | None
+        self, batch: Batch, options: SolveOptions, outputs: Sequence[str], journal: Journal | None
     ) -> Run:
         wanted = readout(self.program, outputs)
-        if resolving.threshold is not None:  # the workers minimize
-            resolving = replace(resolving, threshold=self.program.sign * resolving.threshold)
-        return Run(self._workers, batch, resolving, wanted, journal, self._seconds / 2)
+        if options.threshold is not None:  # the workers minimize
+            options = replace(options, threshold=self.program.sign * options.threshold)
+        return Run(self._workers, batch, options, wanted, journal, self._seconds / 2)
 
     @cached_property
     def _workers(self) -> Workers:

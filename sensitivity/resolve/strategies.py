@@ -21,7 +21,7 @@ def is_provable(run: Run) -> bool:
     fixed, batch = run.job.fixed, run.batch
     if len(batch.moves) != 1 or np.isnan(batch.amounts).any() or len(run.open_points) < 4:
         return False
-    return run.resolving.threshold is None and fixed.moves_costs_only(batch.positions)
+    return run.options.threshold is None and fixed.moves_costs_only(batch.positions)
 
 
 def prove(run: Run) -> None:
@@ -54,7 +54,7 @@ def screen(run: Run) -> Audit | None:
     if count <= 2 * (len(extremes) + AUDIT):
         run.solve(run.open_points)
         return None
-    random = np.random.default_rng([run.resolving.seed, 1])  # not the stream that drew the points
+    random = np.random.default_rng([run.options.seed, 1])  # not the stream that drew the points
     run.solve(extremes)
     run.offer(np.append(run.plan[extremes], 0))
     misses, audits, orphans_at_once = 0, 0, 4

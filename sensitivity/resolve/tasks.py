@@ -7,7 +7,7 @@ import numpy as np
 
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.batch import Batch
-from sensitivity.core.outcomes import PENDING, Resolving, Rows, Status
+from sensitivity.core.outcomes import PENDING, Rows, SolveOptions, Status
 from sensitivity.program.fixed_integer import FixedIntegerProblem
 from sensitivity.program.layout import Arrays
 from sensitivity.resolve.outputs import Outputs
@@ -39,9 +39,9 @@ class Job:
     def together(self) -> Together:
         return Together(self.fixed, self.lazy_rows, self.search.counts)
 
-    def search_for(self, resolving: Resolving) -> Search:
-        gap = self.search.gap if resolving.gap is None else resolving.gap
-        return replace(self.search, gap=gap, node_limit=resolving.node_limit)
+    def search_for(self, options: SolveOptions) -> Search:
+        gap = self.search.gap if options.gap is None else options.gap
+        return replace(self.search, gap=gap, node_limit=options.node_limit)
 
     def sweep(
         self, plan: Floats, positions: Ints, wanted: Ints, solves: float = np.inf
@@ -59,18 +59,18 @@ def optimize(
     batch: Batch,
     readout: Outputs,
     incumbents: Floats,
-    resolving: Resolving,
+    options: SolveOptions,
     after_tree: bool,
     job: Job,
 ) -> Rows:
     """A full search at each point, starting from the plan given for it."""
     fixed, rows = job.fixed, Rows.pending(points, len(readout.names))
     layout, everything = fixed.layout, np.arange(fixed.layout.size)
-    search, origin = job.search_for(resolving), resolving.threshold or 0.0
+    search, origin = job.search_for(options), options.threshold or 0.0
     search = replace(search, value_only=not readout.names)
     if after_tree:
         search = replace(search, time_limit=(1 - TIME_SHARE) * search.time_limit)
-    if resolving.threshold is not None:
+    if options.threshold is not None:
         # Measured from the threshold, any relative gap below 1 settles the optimum's side.
         search = replace(search, gap=0.5, sign_only=True)
     for at, point in enumerate(points.tolist()):
@@ -112,12 +112,12 @@ def share(
     batch: Batch,
     readout: Outputs,
     plan: Floats | None,
-    resolving: Resolving,
+    options: SolveOptions,
     screened: int | None,
     job: Job,
 ) -> Rows:
     """One tree for all the points, with `plan` held if given. What it cannot prove is left out."""
-    search, rows = job.search_for(resolving), Rows.pending(points, len(readout.names))
+    search, rows = job.search_for(options), Rows.pending(points, len(readout.names))
     advance = _ADVANCE + len(points) / 5 if job.tree_is_quick else 0
     effort = Effort(
         job.search_work, len(points), advance, search.time_limit, search.node_limit, screened

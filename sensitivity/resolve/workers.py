@@ -15,7 +15,7 @@ from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from sensitivity.core.errors import SensitivityError, option
-from sensitivity.core.outcomes import Resolving
+from sensitivity.core.outcomes import SolveOptions
 from sensitivity.resolve.tasks import Job
 
 Result = TypeVar("Result")
@@ -39,17 +39,17 @@ class Workers:
         self._spent = 0.0  # on work done here that could have been shared
 
     def run(
-        self, tasks: Iterable[Task[Result]], resolving: Resolving, seconds: float
+        self, tasks: Iterable[Task[Result]], options: SolveOptions, seconds: float
     ) -> Iterator[Result]:
         """Results as they finish. `seconds` is a rough cost of all the tasks on one core."""
-        if resolving.scheduler is not None:
+        if options.scheduler is not None:
             from sensitivity.resolve.cluster import connect
 
-            cluster = connect(resolving.scheduler)
+            cluster = connect(options.scheduler)
             submit = cluster.submitter(self._pack())
             yield from _as_finished(submit, tasks, 3 * cluster.threads(), cluster.threads)
             return
-        tasks, count = iter(tasks), worker_count(resolving)
+        tasks, count = iter(tasks), worker_count(options)
         first = list(itertools.islice(tasks, 2))
         tasks = itertools.chain(first, tasks)
         shareable = count > 1 and len(first) > 1 and seconds > _ROUND_TRIP
@@ -95,17 +95,17 @@ def meanwhile(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
         pool.shutdown(wait=True, kill_workers=True)
 
 
-def worker_count(resolving: Resolving) -> int:
+def worker_count(options: SolveOptions) -> int:
     """In a worker of the caller's own pool, the other cores are taken already."""
     is_child = multiprocessing.parent_process() is not None
-    if resolving.jobs == 1 or (is_child and resolving.jobs is None):
+    if options.jobs == 1 or (is_child and options.jobs is None):
         return 1
     if multiprocessing.current_process().daemon:  # which may have no children
         return 1
     from joblib import cpu_count
 
     # More processes than this only compete for memory.
-    return int(min(resolving.jobs or cpu_count(), 4 * cpu_count()))
+    return int(min(options.jobs or cpu_count(), 4 * cpu_count()))
 
 
 def _ended() -> SensitivityError:

@@ -104,10 +104,10 @@ def test_a_probe_at_its_limit_leaves_the_range_open(monkeypatch, flip):
     solution, asked = window(flip, 150, 151), []
     evaluate = solution.evaluate
 
-    def hard_above_five_percent(batch, resolving):
-        found = evaluate(batch, resolving)
+    def hard_above_five_percent(batch, options):
+        found = evaluate(batch, options)
         hard = batch.values(solution.parameters.values)[0] > 105
-        asked.append((resolving.node_limit, int(hard.sum())))
+        asked.append((options.node_limit, int(hard.sum())))
         status = np.where(hard, Status.NODE_LIMIT, found.status).astype(np.int8)
         return replace(found, status=status, bound=found.bound - flip * hard)
 

@@ -12,7 +12,7 @@ from small_models import BINARY, POSITIVE, WHOLE, close, model
 
 import sensitivity as sn
 from sensitivity.core.batch import Batch, Move
-from sensitivity.core.outcomes import Resolving, Status
+from sensitivity.core.outcomes import SolveOptions, Status
 from sensitivity.resolve import tasks
 
 INPUTS, POINTS = 4, 24
@@ -151,7 +151,7 @@ def test_every_point_agrees_with_highs(kind, seed, flip, alone, monkeypatch):
     points = random.normal(0, spreads, (POINTS, INPUTS))
     points[::3] = np.round(points[::3])
     solution, names = problem.solved(flip), [f"x[{j}]" for j in range(len(problem.c))]
-    found = solution.evaluate(batch_of(points), Resolving(jobs=1), names)
+    found = solution.evaluate(batch_of(points), SolveOptions(jobs=1), names)
     status, objective = zip(*map(problem.optimum, points), strict=True)
     assert list(found.status) == list(status)
     assert flip * found.objective == pytest.approx(objective, rel=1e-8, abs=1e-8, nan_ok=True)
@@ -179,7 +179,7 @@ def test_a_held_plan_agrees_with_highs(seed):
     problem, points = plants(random), random.normal(0, 1, (POINTS, INPUTS))
     solution = problem.solved(1)
     plan = np.array([2.0, 1.0, 1.0])
-    found = solution.hold(plan, batch_of(points), Resolving(jobs=1))
+    found = solution.hold(plan, batch_of(points), SolveOptions(jobs=1))
     fixing, levels = np.zeros((3, 15, 5)), np.zeros((3, 5))
     fixing[range(3), range(3), 0], levels[:, 0] = 1, plan
     a, b = np.concatenate([problem.a, fixing]), np.concatenate([problem.b, levels])
@@ -191,7 +191,7 @@ def test_a_held_plan_agrees_with_highs(seed):
 def test_a_wide_gap_gives_bounds_that_hold(flip):
     random = np.random.default_rng(5)
     problem, points = plants(random), random.normal(0, 1, (POINTS, INPUTS))
-    found = problem.solved(flip).evaluate(batch_of(points), Resolving(jobs=1, gap=0.3))
+    found = problem.solved(flip).evaluate(batch_of(points), SolveOptions(jobs=1, gap=0.3))
     optima = np.array([problem.optimum(point)[1] for point in points])
     assert (flip * found.bound <= optima + 1e-8).all()
     assert (flip * found.objective >= optima - 1e-8).all()

@@ -13,7 +13,7 @@ from small_models import BINARY, POSITIVE, WHOLE, close, model
 
 import sensitivity as sn
 from sensitivity.core.batch import along
-from sensitivity.core.outcomes import Resolving, Status
+from sensitivity.core.outcomes import SolveOptions, Status
 from sensitivity.resolve import base_case, run, tasks, workers
 from sensitivity.solver.milp import Best
 
@@ -177,7 +177,7 @@ def knapsack(**options):
 def test_what_is_proven_rests_on_bounds_that_hold(limits):
     solution, steps = knapsack(), np.linspace(-20, 20, 9)
     exact, rough = (
-        solution.evaluate(along(np.ones(1), steps), Resolving(jobs=1, **options))
+        solution.evaluate(along(np.ones(1), steps), SolveOptions(jobs=1, **options))
         for options in ({}, limits)
     )
     assert (rough.objective <= exact.objective + 1e-7).all()

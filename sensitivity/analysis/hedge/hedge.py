@@ -16,7 +16,7 @@ from sensitivity.analysis.risk.committed import on_ties
 from sensitivity.analysis.risk.risk import Sampling, confidences, sample_count
 from sensitivity.analysis.selecting import Selectors
 from sensitivity.core.errors import InputError, listing, option, warn
-from sensitivity.core.outcomes import Method, Resolving
+from sensitivity.core.outcomes import Method, SolveOptions
 from sensitivity.core.solution import Solution
 from sensitivity.resolve.recourse.commitment import Commitment, commitment_of
 from sensitivity.resolve.recourse.criterion import Criterion
@@ -109,7 +109,7 @@ def hedge(
     weights = _weights(risk_weight, frontier)
     confidence = _one_confidence(confidence)
     tail = 1 - confidence
-    resolving = Resolving("optimize", method, jobs, scheduler, seed)
+    options = SolveOptions("optimize", method, jobs, scheduler, seed)
     _check_limits(round_limit=round_limit, node_limit=node_limit)
     commitment = _commitment(solution, commit)
     settings: dict[str, Any]
@@ -131,14 +131,14 @@ def hedge(
         commitment.over(source.batch),
         source.probabilities,
         source.names,
-        replace(resolving, method="exact"),
+        replace(options, method="exact"),
         replace(commitment.search, node_limit=node_limit),
         round_limit or np.inf,
     )
     criterion = Criterion(source.probabilities, tail, weights[0])
     found = best_plans(problem, [replace(criterion, weight=weight) for weight in weights])
     settings |= {"algorithm": found.algorithm, "rounds": found.rounds}
-    foreseeing = replace(resolving, node_limit=node_limit) if foresight else None
+    foreseeing = replace(options, node_limit=node_limit) if foresight else None
     result = judged(problem, source, criterion, found, foreseeing)
     for warning in result.warnings:
         warn(warning)

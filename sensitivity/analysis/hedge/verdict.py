@@ -12,7 +12,7 @@ from sensitivity.analysis.hedge.sources import Source
 from sensitivity.analysis.risk.committed import on_breaches
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
-from sensitivity.core.outcomes import Resolving
+from sensitivity.core.outcomes import SolveOptions
 from sensitivity.resolve.recourse.criterion import Choice, Criterion
 from sensitivity.resolve.recourse.frontier import Frontier
 from sensitivity.resolve.recourse.problem import Problem
@@ -23,7 +23,7 @@ def judged(
     source: Source,
     criterion: Criterion,
     found: Frontier,
-    foreseeing: Resolving | None,
+    foreseeing: SolveOptions | None,
 ) -> Hedge:
     """The result, with only the notes that arise here. `foreseeing` asks for foresight."""
     commitment = problem.samples.commitment

@@ -11,7 +11,7 @@ import pandas as pd
 from sensitivity.analysis.ranges.ranges import ranges
 from sensitivity.core.case import Case
 from sensitivity.core.errors import names_flags
-from sensitivity.core.outcomes import Resolving
+from sensitivity.core.outcomes import SolveOptions
 from sensitivity.core.solution import Solution
 from sensitivity.inputs.solving import solve
 from sensitivity.resolve.solution import ProgramSolution
@@ -22,19 +22,19 @@ _WORTH_A_PROCESS = 0.1  # nominal seconds of one re-solve for each input
 
 @contextmanager
 def coming_ranges(
-    solution: Solution, inputs: list[str], resolving: Resolving, **options: Any
+    solution: Solution, inputs: list[str], solve_options: SolveOptions, **options: Any
 ) -> Iterator[Callable[[], pd.DataFrame]]:
     """Gives a function that returns the ranges. Where it pays, they are under way by then."""
-    options["plan"] = resolving.plan
+    options["plan"] = solve_options.plan
     # The other process solves the case again, which gives this solution if no clock had a say.
     repeatable = type(solution) is ProgramSolution and solution.settings["time_limit"] is None
     pays = not solution.large and len(inputs) * solution.resolve_cost() > _WORTH_A_PROCESS
-    if repeatable and pays and resolving.scheduler is None and worker_count(resolving) > 1:
+    if repeatable and pays and solve_options.scheduler is None and worker_count(solve_options) > 1:
         case = solution.case, solution.settings["gap"]
         with meanwhile(partial(_solved_again, *case, inputs, options, names_flags.get())) as result:
             yield result
     else:
-        options |= {"jobs": resolving.jobs, "scheduler": resolving.scheduler}
+        options |= {"jobs": solve_options.jobs, "scheduler": solve_options.scheduler}
         yield partial(ranges, solution, inputs, **options)
 
 

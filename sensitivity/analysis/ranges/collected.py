@@ -83,7 +83,7 @@ class Collected:
             smooth = solution.smooth_end(line.direction, limit)
             side = Side(line, self.grid, limit, slope, smooth)
             best = side
-            if line.resolving.plan == "hold" and solution.plan:
+            if line.options.plan == "hold" and solution.plan:
                 best = Side(line.with_options(plan="optimize"), self.grid, limit, slope, smooth)
             findings = side.of_smoothness(), best.of_plan(), side.of_accuracy()
             for kind, finding in zip(KINDS, findings, strict=True):

@@ -12,7 +12,7 @@ import numpy as np
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats
 from sensitivity.core.batch import Batch, along
-from sensitivity.core.outcomes import Outcomes, Resolving, Status
+from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
 from sensitivity.core.solution import Solution
 
 # From the steps, the best value at each, and a way to get the base plan's values there.
@@ -55,7 +55,7 @@ class Line:
 
     solution: Solution
     direction: Floats
-    resolving: Resolving
+    options: SolveOptions
     probed: list[Probe] = field(default_factory=list)  # every solve so far
     # By plan: a way to get its values, and those already known, by step.
     _holders: dict[bytes, Callable[[Batch], Floats]] = field(default_factory=dict)
@@ -71,7 +71,7 @@ class Line:
     @cached_property
     def holds_plan(self) -> bool:
         """Whether a probe's value is the base plan's, since there is no other or it is held."""
-        return self.resolving.plan == "hold" or not self.solution.plan
+        return self.options.plan == "hold" or not self.solution.plan
 
     @property
     def better(self) -> int:
@@ -91,10 +91,10 @@ class Line:
 
     def with_options(self, **options: Any) -> "Line":
         """The same line, solved another way. What is known of its plans' values is shared."""
-        return replace(self, resolving=replace(self.resolving, **options), probed=[])
+        return replace(self, options=replace(self.options, **options), probed=[])
 
     def evaluate(self, steps: Floats) -> Outcomes:
-        return self.solution.evaluate(along(self.direction, steps), self.resolving)
+        return self.solution.evaluate(along(self.direction, steps), self.options)
 
     def probe(self, steps: Floats) -> list[Probe]:
         """The optimum at each step. No step is solved twice."""
@@ -179,7 +179,7 @@ class Line:
     def _settled_by_holding(self, steps: Floats) -> list[Probe]:
         """A holder keeps its bases from one probe to the next, which a large program needs. And
         on the way out, where the base plan beats a threshold, so does the best."""
-        plan, threshold = self.base.plan, self.resolving.threshold
+        plan, threshold = self.base.plan, self.options.threshold
         furthest = max((probe.step for probe in self.probed), default=0)
         if self.holds_plan and self.solution.large:
             values = self.held(steps)

@@ -11,7 +11,7 @@ from sensitivity.analysis.results import result
 from sensitivity.analysis.selecting import Selectors, chosen, direction, directions
 from sensitivity.core import tolerances as tol
 from sensitivity.core.errors import InputError, option
-from sensitivity.core.outcomes import PlanOption, Resolving
+from sensitivity.core.outcomes import PlanOption, SolveOptions
 from sensitivity.core.progress import progress
 from sensitivity.core.solution import Solution
 
@@ -88,7 +88,7 @@ def ranges(
     too_slow = plan != "hold" and bool(solution.plan) and len(solution.variables) > _LARGE_MILP
     if is_profit and not too_slow:
         target = 0.0
-    resolving, scale = _resolving(solution, plan, jobs, scheduler), Scale(per_unit, span)
+    options, scale = _solve_options(solution, plan, jobs, scheduler), Scale(per_unit, span)
     selections, grid = chosen(solution, parameters), grid_for(solution, span, per_unit)
     slopes = solution.slopes(directions(solution, selections, per_unit))
     found = Collected(solution, scale, grid)
@@ -96,8 +96,8 @@ def ranges(
         for selection, left, right in zip(selections, slopes.left, slopes.right, strict=True):
             step = direction(solution, selection, per_unit)
             sides = {
-                -1: (Line(solution, -step, resolving), -left),
-                1: (Line(solution, step, resolving), right),
+                -1: (Line(solution, -step, options), -left),
+                1: (Line(solution, step, options), right),
             }
             found.add(selection, sides, target)
             advance(1)
@@ -117,11 +117,11 @@ def seeks_profit(solution: Solution) -> bool:
     return solution.maximize or solution.objective < 0
 
 
-def _resolving(
+def _solve_options(
     solution: Solution, plan: PlanOption, jobs: int | None, scheduler: str | None
-) -> Resolving:
+) -> SolveOptions:
     """A wide gap would hide a better plan, so only a large model keeps it. The node limit takes
     its place in ending a hard search."""
     gap = None if solution.large else min(solution.settings.get("gap") or 0.0, tol.MIP_GAP)
     nodes = max(_NODE_LIMIT, _TIMES_THE_BASE * solution.nodes)
-    return Resolving(plan, "exact", jobs, scheduler, node_limit=nodes, gap=gap)
+    return SolveOptions(plan, "exact", jobs, scheduler, node_limit=nodes, gap=gap)

@@ -11,7 +11,7 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.batch import Batch
 from sensitivity.core.errors import SensitivityError, listing
-from sensitivity.core.outcomes import Outcomes, Resolving
+from sensitivity.core.outcomes import Outcomes, SolveOptions
 from sensitivity.core.solution import Solution
 from sensitivity.resolve.recourse.commitment import Commitment, commitment_of
 from sensitivity.resolve.recourse.variables import variable_names
@@ -85,7 +85,9 @@ def committed_break_evens(
         """Above 0 on the base case's side of the target. Each row of factors is one input's."""
         amounts = np.full((factors.size, len(moves)), np.nan)
         amounts[np.arange(factors.size), np.repeat(inputs, factors.shape[1])] = factors.ravel()
-        found = commitment.over(Batch(moves, amounts)).evaluate(commitment.plan, Resolving(jobs=1))
+        found = commitment.over(Batch(moves, amounts)).evaluate(
+            commitment.plan, SolveOptions(jobs=1)
+        )
         return np.asarray(side * (found.objective.reshape(factors.shape) - target))
 
     # Two searches an input, down and up. Each narrows the first step that leaves the base's side.

@@ -16,7 +16,7 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
 from sensitivity.core.batch import Batch
 from sensitivity.core.errors import listing
-from sensitivity.core.outcomes import Outcomes, Resolving, Status
+from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
 from sensitivity.core.solution import Solution
 
 _LEVEL = 0.99  # the check goes out to this confidence, or to a higher one that is asked for
@@ -103,7 +103,7 @@ def spoilers(
     solution: Solution,
     linear: Linearization,
     copula: Copula,
-    resolving: Resolving,
+    options: SolveOptions,
     confidence: float,
 ) -> list[str]:
     """Warnings, from two re-solves an input and two more, where the slopes do not reach."""
@@ -113,7 +113,7 @@ def spoilers(
     reach = float(ndtri(level))
     names, amounts = _probes(linear, copula, reach)
     batch = batch_of(linear.draws, amounts)
-    outcomes = solution.for_statistics().evaluate(batch, replace(resolving, method="exact"))
+    outcomes = solution.for_statistics().evaluate(batch, replace(options, method="exact"))
     neutral = np.array([draw.neutral for draw in linear.draws])
     expected = (amounts - neutral) @ np.nan_to_num(linear.slopes)
     actual = outcomes.objective - solution.objective

@@ -9,7 +9,7 @@ import numpy as np
 from sensitivity.core.arrays import Floats, Sparse
 from sensitivity.core.batch import Batch
 from sensitivity.core.errors import InputError, NoOptimumError, option, suggestion
-from sensitivity.core.outcomes import Journal, Outcomes, Resolving, Status
+from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions, Status
 from sensitivity.core.solution import End, Response, Slopes, Solution
 from sensitivity.finance.metrics import LOWER_IS_BETTER, METRIC_TITLES, NO_VALUE
 
@@ -54,12 +54,12 @@ class Measured(Solution):
     def evaluate(
         self,
         batch: Batch,
-        resolving: Resolving,
+        options: SolveOptions,
         outputs: Sequence[str] = (),
         journal: Journal | None = None,
     ) -> Outcomes:
         names = list(dict.fromkeys([*outputs, self.metric]))
-        found = self.read(self._solution.evaluate(batch, resolving, names, journal))
+        found = self.read(self._solution.evaluate(batch, options, names, journal))
         return replace(found, outputs={name: found.outputs[name] for name in outputs})
 
     def read(self, outcomes: Outcomes) -> Outcomes:

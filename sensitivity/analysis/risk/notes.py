@@ -10,7 +10,7 @@ from sensitivity.analysis.risk.first_order import figure
 from sensitivity.analysis.risk.resampling import Record
 from sensitivity.core import tolerances as tol
 from sensitivity.core.errors import listing
-from sensitivity.core.outcomes import How, Outcomes, Resolving, Status, audit_evidence
+from sensitivity.core.outcomes import How, Outcomes, SolveOptions, Status, audit_evidence
 from sensitivity.core.solution import Solution
 
 _FEW_IN_TAIL = 10
@@ -65,12 +65,12 @@ def on_paper(methods: Mapping[str, Estimate], tau: float, correlated: bool) -> I
 
 
 def on_samples(
-    outcomes: Outcomes | None, question: Question, resolving: Resolving, scheme: str
+    outcomes: Outcomes | None, question: Question, options: SolveOptions, scheme: str
 ) -> Iterator[str]:
     if outcomes is None:
         return
     count, audit = len(outcomes.objective), outcomes.audit
-    if resolving.plan == "hold" and any(map(len, outcomes.plans)):
+    if options.plan == "hold" and any(map(len, outcomes.plans)):
         yield "Monte Carlo holds the base plan in every sample, whether or not it is still best."
     if screened := int((outcomes.how == How.SCREENED).sum()):
         yield (

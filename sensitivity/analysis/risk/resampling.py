@@ -16,7 +16,7 @@ from sensitivity.core import limits
 from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.batch import Batch, Move
 from sensitivity.core.errors import InputError, option, warn
-from sensitivity.core.outcomes import Resolving, Status
+from sensitivity.core.outcomes import SolveOptions, Status
 from sensitivity.core.solution import Solution
 from sensitivity.finance.history import History
 from sensitivity.finance.project import Project
@@ -114,7 +114,7 @@ def history_spread(
     rows = []
     for start in range(0, len(batch), step):
         points = batch[start : start + step]
-        outcomes = solution.evaluate(_crossed(points, paths), Resolving())
+        outcomes = solution.evaluate(_crossed(points, paths), SolveOptions())
         shape = len(points), len(paths)
         invalid = (outcomes.status == Status.ERROR).reshape(shape).any(axis=1)
         for values, skip in zip(outcomes.objective.reshape(shape), invalid, strict=True):

@@ -35,7 +35,7 @@ from sensitivity.analysis.selecting import Selectors
 from sensitivity.core import limits
 from sensitivity.core.batch import Batch
 from sensitivity.core.errors import InputError, option, warn
-from sensitivity.core.outcomes import Method, Outcomes, PlanOption, Resolving, Status
+from sensitivity.core.outcomes import Method, Outcomes, PlanOption, SolveOptions, Status
 from sensitivity.core.solution import Solution
 from sensitivity.resolve.recourse.commitment import Commitment, commitment_of
 
@@ -123,7 +123,7 @@ def risk(
     question = Question(confidences(confidence), measured.maximize, target)
     samples = sample_count(samples)
     _check_options(tau, target, period)
-    resolving = Resolving(plan, method, jobs, scheduler, seed)
+    options = SolveOptions(plan, method, jobs, scheduler, seed)
     commitment = commitment_of(solution, commit)
     if commit is not None and plan == "hold":
         raise InputError(
@@ -146,17 +146,15 @@ def risk(
         "normal": normal_estimate(linear.mean, linear.sd, question),
         "paper": paper_estimate(measured.objective, linear.paper_sd, tau, question),
     }
-    run = partial(_run, solution, measured, resolving, question, period)
+    run = partial(_run, solution, measured, options, question, period)
     flows, outcomes, held = {}, None, None
     if batch is not None:
         methods["monte_carlo"], flows["monte_carlo"], outcomes = run("monte_carlo", batch)
         if commitment is not None and plan == "optimize":
-            methods["committed"], held = _committed(
-                commitment, measured, batch, resolving, question
-            )
+            methods["committed"], held = _committed(commitment, measured, batch, options, question)
     # After the samples, since these points lie among them: a model that is rebuilt needs no more.
     level = max(question.confidence)
-    linear_warnings = linear.warnings + spoilers(measured, linear, copula, resolving, level)
+    linear_warnings = linear.warnings + spoilers(measured, linear, copula, options, level)
     if batch is not None and not linear_warnings:
         linear_warnings = disagreement(measured, linear, methods["monte_carlo"])
     for name, paths in record.batches(samples, seed) if record else ():
@@ -184,7 +182,7 @@ def risk(
         *on_breaches(methods["committed"].breaches if held else None),
         *risk_notes.on_centre(measured.objective, methods["normal"]),
         *risk_notes.on_paper(methods, tau, correlated=len(copula.columns) > 0),
-        *risk_notes.on_samples(outcomes, question, resolving, scheme),
+        *risk_notes.on_samples(outcomes, question, options, scheme),
         *(risk_notes.on_cash_flows(solution) if tables else []),
         *(risk_notes.on_history(solution, record) if record else []),
     ]
@@ -193,14 +191,14 @@ def risk(
         measured.maximize,
         methods,
         linear.shares(),
-        *risk_tables.scenarios(measured, linear, resolving),
+        *risk_tables.scenarios(measured, linear, options),
         notes=notes,
         warnings=warnings,
         target=target,
         settings={"samples": samples, "sampling": scheme, "tau": tau, "seed": seed}
         | {"plan": plan, "method": method},
         cash_flow_at_risk=risk_tables.stacked(tables) if tables else None,
-        sobol=sobol_indices(measured, draws, samples, resolving) if sobol else None,
+        sobol=sobol_indices(measured, draws, samples, options) if sobol else None,
         history=history,
         metric=metric,
     )
@@ -211,7 +209,7 @@ def risk(
     if batch is None or outcomes is None:
         return result
     if metric is None:  # plans are compared by the objective
-        plans = compare_plans(solution, batch, outcomes, resolving, question.confidence)
+        plans = compare_plans(solution, batch, outcomes, options, question.confidence)
         result = replace(result, plans=plans)
     return replace(
         result,
@@ -228,7 +226,7 @@ def risk(
 def _run(
     solution: Solution,
     measured: Solution,
-    resolving: Resolving,
+    options: SolveOptions,
     question: Question,
     period: str,
     method: str,
@@ -238,7 +236,7 @@ def _run(
     independent = method != "retrospective"  # its windows overlap
     metrics = list(solution.metrics) if method == "monte_carlo" else []
     balances = risk_tables.balance_names(solution) if independent else {}
-    outcomes = measured.evaluate(batch, resolving, [*metrics, *balances.values()])
+    outcomes = measured.evaluate(batch, options, [*metrics, *balances.values()])
     return (
         sample_estimate(outcomes.objective, failures(outcomes), question, independent),
         risk_tables.cash_flow_at_risk(outcomes, balances, question, period) if balances else None,
@@ -250,12 +248,12 @@ def _committed(
     commitment: Commitment,
     measured: Solution,
     batch: Batch,
-    resolving: Resolving,
+    options: SolveOptions,
     question: Question,
 ) -> tuple[Estimate, Outcomes]:
     samples = commitment.over(batch)
     metrics = [measured.metric] if isinstance(measured, Measured) else []
-    outcomes = samples.evaluate(commitment.plan, resolving, metrics)
+    outcomes = samples.evaluate(commitment.plan, options, metrics)
     lost = losses(outcomes.objective) if commitment.solution.maximize else None
     if isinstance(measured, Measured):
         outcomes = measured.read(outcomes)

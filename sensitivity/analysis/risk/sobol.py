@@ -11,7 +11,7 @@ from sensitivity.analysis.risk.sampling import require_domains, scores_of
 from sensitivity.analysis.risk.uncertainty import Draw, amounts_at, batch_of, by_input
 from sensitivity.core import limits
 from sensitivity.core.errors import InputError, warn
-from sensitivity.core.outcomes import Resolving
+from sensitivity.core.outcomes import SolveOptions
 from sensitivity.core.solution import Solution
 
 _COLUMNS = {
@@ -36,7 +36,7 @@ def require_sobol(copula: Copula, samples: int) -> None:
 
 
 def sobol_indices(
-    solution: Solution, draws: Sequence[Draw], samples: int, resolving: Resolving
+    solution: Solution, draws: Sequence[Draw], samples: int, options: SolveOptions
 ) -> pd.DataFrame:
     """By input, with 95% margins. An input's draws for all years count as one.
 
@@ -56,11 +56,11 @@ def sobol_indices(
         "groups": [draw.selection.name for draw in draws],
         "bounds": [[0.0, 1.0]] * len(draws),
     }
-    seed = resolving.seed + 1  # SALib takes 0 for no seed
+    seed = options.seed + 1  # SALib takes 0 for no seed
     shares = sample(problem, count, calc_second_order=False, seed=seed)
     batch = batch_of(draws, amounts_at(draws, scores_of(shares)))
     require_domains(solution.parameters, batch)
-    values = solution.evaluate(batch, resolving).objective
+    values = solution.evaluate(batch, options).objective
     if not np.ptp(values) > 0:
         failed = np.isnan(values).sum()
         reason = f"{failed:,} of their {len(values):,} samples have no value"

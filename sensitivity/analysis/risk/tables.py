@@ -22,7 +22,7 @@ from sensitivity.analysis.risk.uncertainty import amounts_at, batch_of, by_input
 from sensitivity.analysis.tails import value_met, worst_first
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
-from sensitivity.core.outcomes import Outcomes, Resolving, Status
+from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
 from sensitivity.core.solution import Solution
 from sensitivity.finance.metrics import LOWER_IS_BETTER
 
@@ -121,7 +121,7 @@ def cash_flow_at_risk(
 
 
 def scenarios(
-    solution: Solution, linear: Linearization, resolving: Resolving
+    solution: Solution, linear: Linearization, options: SolveOptions
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The results and the inputs of the three scenarios of Pereira et al. (2014).
 
@@ -133,7 +133,7 @@ def scenarios(
     sides = np.outer([-1, 0, 1], favourable)
     modes = [draw.marginal.mode for draw in draws]
     batch = batch_of(draws, np.where(sides == 0, modes, amounts_at(draws, _SCENARIO_SCORE * sides)))
-    outcomes = solution.evaluate(batch, replace(resolving, method="exact"), list(solution.metrics))
+    outcomes = solution.evaluate(batch, replace(options, method="exact"), list(solution.metrics))
     statuses = [str(Status(code)) for code in outcomes.status]
     results = pd.DataFrame(
         {"status": statuses, "objective": outcomes.objective, **outcomes.outputs},

@@ -7,7 +7,7 @@ import numpy as np
 
 from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.errors import InputError
-from sensitivity.core.outcomes import Audit, How, Journal, Outcomes, Resolving, Rows, Status
+from sensitivity.core.outcomes import Audit, How, Journal, Outcomes, Rows, SolveOptions, Status
 from sensitivity.core.vocabulary import Plan
 from sensitivity.frontends.rebuilding.parts import Failure, Part
 from sensitivity.resolve.solution import ProgramSolution
@@ -55,15 +55,15 @@ class Gathering:
         base: ProgramSolution,
         plans: Plans,
         count: int,
-        resolving: Resolving,
+        options: SolveOptions,
         outputs: Sequence[str] = (),
         journal: Journal | None = None,
         held: Floats | None = None,
     ) -> None:
-        self._base, self._plans, self._resolving = base, plans, resolving
+        self._base, self._plans, self._options = base, plans, options
         self._outputs, self._journal = list(outputs), journal
         base_plan = plans.vector(base.plan)
-        self._held = base_plan if held is None and resolving.plan == "hold" else held
+        self._held = base_plan if held is None and options.plan == "hold" else held
         self._key = self._held if base.plan else base_plan  # under which the journal has results
         self._is_base_plan = held is None or np.array_equal(held, base_plan)
         self._numbers = {base_plan.tobytes(): 0}
@@ -127,23 +127,23 @@ class Gathering:
         )
 
     def _on_base(self, part: Part) -> Outcomes:
-        resolving = self._resolving
+        options = self._options
         if 2 * len(part.points) <= len(self._found.status) or part.tabled:
-            resolving = replace(resolving, method="exact")  # one audit must speak for the batch
+            options = replace(options, method="exact")  # one audit must speak for the batch
         if self._held is not None:
-            resolving = replace(resolving, plan="hold")
+            options = replace(options, plan="hold")
         journal = self._journal and _PartOfJournal(self._journal, part.points)
-        return part.solution.evaluate(part.batch, resolving, self._outputs, journal)
+        return part.solution.evaluate(part.batch, options, self._outputs, journal)
 
     def _elsewhere(self, part: Part) -> Outcomes | None:
-        solution, resolving = part.solution, replace(self._resolving, method="exact")
+        solution, options = part.solution, replace(self._options, method="exact")
         known = {*solution.variables.index, *solution.duals.index}
         outputs = [name for name in self._outputs if name.removeprefix("dual:") in known]
         if self._held is None:
-            return solution.evaluate(part.batch, resolving, outputs)
+            return solution.evaluate(part.batch, options, outputs)
         if (plan := self._plans.held_in(solution, self._held)) is None:
             return None
-        return solution.hold(plan, part.batch, resolving, outputs)
+        return solution.hold(plan, part.batch, options, outputs)
 
     def _fail(self, points: list[int], status: Status, message: str) -> None:
         self._found.status[points] = status

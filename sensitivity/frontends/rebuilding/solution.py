@@ -19,7 +19,7 @@ from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.batch import Batch, along
 from sensitivity.core.case import Case
 from sensitivity.core.errors import InputError, listing
-from sensitivity.core.outcomes import Journal, Outcomes, PlanOption, Resolving
+from sensitivity.core.outcomes import Journal, Outcomes, PlanOption, SolveOptions
 from sensitivity.core.solution import End, Response, Slopes, Solution
 from sensitivity.core.vocabulary import Plan
 from sensitivity.frontends.rebuilding import confirming
@@ -217,18 +217,18 @@ class RebuiltSolution(Solution):
     def evaluate(
         self,
         batch: Batch,
-        resolving: Resolving,
+        options: SolveOptions,
         outputs: Sequence[str] = (),
         journal: Journal | None = None,
     ) -> Outcomes:
         none = Batch((), np.empty((0, 0)))
-        self._base.evaluate(none, resolving, outputs)  # refuses an unknown name before any build
-        run = Gathering(self._base, self._plans, len(batch), resolving, outputs, journal)
+        self._base.evaluate(none, options, outputs)  # refuses an unknown name before any build
+        run = Gathering(self._base, self._plans, len(batch), options, outputs, journal)
         run.add(self._parts(batch, self._purpose, run.recall()))
         return run.outcomes()
 
-    def hold(self, plan: Floats, batch: Batch, resolving: Resolving) -> Outcomes:
-        run = Gathering(self._base, self._plans, len(batch), resolving, held=plan)
+    def hold(self, plan: Floats, batch: Batch, options: SolveOptions) -> Outcomes:
+        run = Gathering(self._base, self._plans, len(batch), options, held=plan)
         run.add(self._divider.parts(batch, Purpose.HOLDING, _NONE))
         return run.outcomes()
 

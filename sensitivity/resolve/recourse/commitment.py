@@ -10,7 +10,7 @@ import numpy as np
 from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.batch import Batch
 from sensitivity.core.errors import InputError, listing, option
-from sensitivity.core.outcomes import Outcomes, Resolving, Status
+from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
 from sensitivity.core.solution import Solution
 from sensitivity.resolve.recourse.stages import FirstStage, SecondStage
 from sensitivity.resolve.recourse.variables import committed_columns
@@ -87,28 +87,30 @@ class Samples:
     parts: list[Part]
     failed: dict[int, str]  # the points that are in no part, and why
 
-    def evaluate(self, plan: Floats, resolving: Resolving, outputs: Sequence[str] = ()) -> Outcomes:
+    def evaluate(
+        self, plan: Floats, options: SolveOptions, outputs: Sequence[str] = ()
+    ) -> Outcomes:
         """Q(plan) at each point, in the user's sense."""
 
         def run(part: Part) -> Outcomes:
             batch = part.stage.holding(plan, part.batch)
-            return part.stage.held.evaluate(batch, resolving, outputs)
+            return part.stage.held.evaluate(batch, options, outputs)
 
         return self._joined(run, outputs)
 
-    def linearized(self, plan: Floats, resolving: Resolving) -> tuple[Outcomes, Floats]:
+    def linearized(self, plan: Floats, options: SolveOptions) -> tuple[Outcomes, Floats]:
         """Also a subgradient of the minimized Q at each point, as points by committed variables."""
         slopes = [f"reduced_cost:{name}" for name in self.commitment.first.columns]
-        outcomes = self.evaluate(plan, resolving, slopes)
+        outcomes = self.evaluate(plan, options, slopes)
         return outcomes, self.commitment.sign * np.column_stack(list(outcomes.outputs.values()))
 
-    def foresight(self, resolving: Resolving) -> Outcomes:
+    def foresight(self, options: SolveOptions) -> Outcomes:
         """The best that each point allows, among the plans that could be committed to."""
 
         def run(part: Part) -> Outcomes:
             same = part.is_base and not part.stage.moves_first_stage(part.batch)
             solution = part.stage.solution if same else part.stage.foreseeing
-            return solution.evaluate(part.batch, resolving)
+            return solution.evaluate(part.batch, options)
 
         return self._joined(run, ())
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.errors import InputError, NoOptimumError, SensitivityError, option
-from sensitivity.core.outcomes import Outcomes, Resolving, Status
+from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
 from sensitivity.program.layout import linear_program
 from sensitivity.resolve.recourse.commitment import Samples
 from sensitivity.resolve.recourse.criterion import ROUND_LIMIT
@@ -23,17 +23,17 @@ class Problem:
     samples: Samples
     probabilities: Floats
     names: list[str]  # of the samples, for messages
-    resolving: Resolving
+    options: SolveOptions
     search: Search  # its time limit is for each criterion
     round_limit: float = np.inf  # for all criteria together
     stopped: Counter[str] = field(default_factory=Counter)  # values that a limit left short, so far
 
     def costs(self, plan: Floats) -> Floats:
         """The minimized Q of each sample; NaN where the plan is infeasible."""
-        return self._checked(plan, self.samples.evaluate(plan, self.resolving))
+        return self._checked(plan, self.samples.evaluate(plan, self.options))
 
     def linearized(self, plan: Floats) -> tuple[Floats, Floats]:
-        outcomes, slopes = self.samples.linearized(plan, self.resolving)
+        outcomes, slopes = self.samples.linearized(plan, self.options)
         return self._checked(plan, outcomes), slopes
 
     def distance(self, plan: Floats, point: int) -> tuple[float, Floats]:
