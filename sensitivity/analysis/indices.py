@@ -15,7 +15,7 @@ from sensitivity.core.errors import InputError, listing, option, suggestion
 from sensitivity.core.progress import progress
 from sensitivity.core.selectors import Selection
 from sensitivity.core.solution import Slopes, Solution
-from sensitivity.frontends.rebuilding.model import Rebuilt
+from sensitivity.rebuilding.model import Rebuilt
 
 KINK = "a kink: the slopes differ on the two sides"
 

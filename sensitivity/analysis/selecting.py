@@ -13,7 +13,7 @@ from sensitivity.core.errors import InputError
 from sensitivity.core.parameters import Parameters, entry_name
 from sensitivity.core.selectors import Selection, immutable_message, select, selector_text
 from sensitivity.core.solution import Solution
-from sensitivity.frontends.rebuilding.model import Rebuilt
+from sensitivity.rebuilding.model import Rebuilt
 
 Selectors = Any  # a selector, a Pyomo Param or fixed Var (or one entry), or a list of these
 PERCENT = 0.01
@@ -48,7 +48,7 @@ def families(solution: Solution, *, stepwise: bool = False) -> list[Selection]:
     offered = list(named) or every_family(parameters)
     if not isinstance(solution.case.model, Rebuilt):
         return offered
-    from sensitivity.frontends.rebuilding.defaults import screened
+    from sensitivity.rebuilding.defaults import screened
 
     # 1% of zero is zero, which would show nothing.
     zero = [not parameters.values[each.positions].any() for each in offered]
@@ -97,7 +97,7 @@ def build_cost(solution: Solution) -> float:
 
 def only_in_steps(solution: Solution, selections: Sequence[Selection], per_unit: bool) -> list[str]:
     """The names of those inputs of a rebuilt model with which no coefficient moves at the base."""
-    from sensitivity.frontends.rebuilding.defaults import flat_along
+    from sensitivity.rebuilding.defaults import flat_along
 
     if not selections:
         return []

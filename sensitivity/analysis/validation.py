@@ -31,7 +31,7 @@ from sensitivity.core.outcomes import (
 )
 from sensitivity.core.progress import progress
 from sensitivity.core.solution import Solution
-from sensitivity.frontends.rebuilding.solution import RebuiltSolution
+from sensitivity.rebuilding.solution import RebuiltSolution
 
 
 def validate(

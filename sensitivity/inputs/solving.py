@@ -15,9 +15,9 @@ from sensitivity.core.case import Case, Model
 from sensitivity.core.errors import InputError, listing, option, warn
 from sensitivity.core.selectors import select, selector_text
 from sensitivity.core.solution import Solution
-from sensitivity.frontends.rebuilding.model import Rebuilt
 from sensitivity.inputs.scenarios import in_order, unit_warning
 from sensitivity.program.program import Program
+from sensitivity.rebuilding.model import Rebuilt
 
 Changes = Mapping[Any, float] | None
 
@@ -94,7 +94,7 @@ def solve(
     search = Search(gap, time_limit or np.inf)
     if isinstance(case.model, Program):
         return ProgramSolution(case, case.model, replace(search, counts=case.model.counts))
-    from sensitivity.frontends.rebuilding.solution import RebuiltSolution
+    from sensitivity.rebuilding.solution import RebuiltSolution
 
     return RebuiltSolution(case, case.model, search)
 

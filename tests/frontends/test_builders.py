@@ -11,8 +11,8 @@ import pytest
 from small_models import close, sides
 
 import sensitivity as sn
-from sensitivity.frontends.rebuilding import efforts
-from sensitivity.frontends.rebuilding.branches import Branches
+from sensitivity.rebuilding import efforts
+from sensitivity.rebuilding.branches import Branches
 
 pytestmark = pytest.mark.filterwarnings("ignore::sensitivity.SensitivityWarning")
 

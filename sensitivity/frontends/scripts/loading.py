@@ -6,12 +6,12 @@ from pathlib import Path
 from sensitivity.core import limits
 from sensitivity.core.errors import InputError, warn
 from sensitivity.core.parameters import Parameters
-from sensitivity.frontends.rebuilding.frame import Frame
-from sensitivity.frontends.rebuilding.model import different_each_time
 from sensitivity.frontends.scripts.finding import FUNCTION, LacksSolverError, NoModelError, Recipe
 from sensitivity.frontends.scripts.running import explained
 from sensitivity.frontends.scripts.script import Run, Script, run
 from sensitivity.frontends.scripts.syntax import instrumented
+from sensitivity.rebuilding.frame import Frame
+from sensitivity.rebuilding.model import different_each_time
 from sensitivity.tables.decoding import decode, read_bytes
 
 _LARGE = 50_000  # numbers in a model whose second build would be felt

@@ -13,10 +13,6 @@ from sensitivity.core.batch import Move
 from sensitivity.core.errors import InputError, listing, option
 from sensitivity.core.parameters import Family, Label
 from sensitivity.frontends.frameworks.models import compile_any
-from sensitivity.frontends.rebuilding.branches import neighbours
-from sensitivity.frontends.rebuilding.edits import Editor, Edits, edited_values
-from sensitivity.frontends.rebuilding.frame import Frame
-from sensitivity.frontends.rebuilding.model import Source, Trace
 from sensitivity.frontends.scripts import params
 from sensitivity.frontends.scripts.finding import Found, Recipe, find_model
 from sensitivity.frontends.scripts.numbers import Assigned, Numbers
@@ -25,6 +21,10 @@ from sensitivity.frontends.scripts.running import aloud, quietly
 from sensitivity.frontends.scripts.syntax import imported_numbers
 from sensitivity.frontends.sources.containers import default_selectors
 from sensitivity.program.program import Program
+from sensitivity.rebuilding.branches import neighbours
+from sensitivity.rebuilding.edits import Editor, Edits, edited_values
+from sensitivity.rebuilding.frame import Frame
+from sensitivity.rebuilding.model import Source, Trace
 
 _NUDGE = 1.001  # the factor at which a new trace is compared with a build
 _RELEASED_TRIES = 24

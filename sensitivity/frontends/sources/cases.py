@@ -9,10 +9,10 @@ from sensitivity.core.errors import InputError, listing, option
 from sensitivity.core.selectors import immutable_message
 from sensitivity.frontends.frameworks.models import compile_any, is_model, is_network
 from sensitivity.frontends.matrix.inputs import with_matrix_inputs
-from sensitivity.frontends.rebuilding.model import Rebuilt
 from sensitivity.frontends.sources.functions import from_function, from_network
 from sensitivity.frontends.sources.unnamed import WithMatrixInputs, has_smooth_input
 from sensitivity.program.program import Program
+from sensitivity.rebuilding.model import Rebuilt
 
 _UNNAMED = (
     "The model has no named input to vary, so its inputs are the numbers of its matrix. Each moves "

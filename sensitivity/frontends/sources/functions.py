@@ -11,13 +11,13 @@ from sensitivity.core.arrays import Floats
 from sensitivity.core.errors import InputError, listing, option, suggestion
 from sensitivity.core.parameters import Parameters
 from sensitivity.frontends.frameworks.models import compile_any, is_model
-from sensitivity.frontends.rebuilding.branches import code_of
-from sensitivity.frontends.rebuilding.edits import Edits, edited_values
-from sensitivity.frontends.rebuilding.frame import Frame
-from sensitivity.frontends.rebuilding.model import Source, different_each_time
 from sensitivity.frontends.scripts.running import failure_in_words, quietly
 from sensitivity.frontends.sources.containers import default_selectors, family_of, with_numbers
 from sensitivity.program.program import Program
+from sensitivity.rebuilding.branches import code_of
+from sensitivity.rebuilding.edits import Edits, edited_values
+from sensitivity.rebuilding.frame import Frame
+from sensitivity.rebuilding.model import Source, different_each_time
 
 
 class Function(Source):

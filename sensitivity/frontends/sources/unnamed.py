@@ -7,10 +7,10 @@ import numpy as np
 
 from sensitivity.core import tolerances as tol
 from sensitivity.frontends.matrix.inputs import with_matrix_inputs
-from sensitivity.frontends.rebuilding.differences import size_along
-from sensitivity.frontends.rebuilding.edits import Edits, edited_values, stepped
-from sensitivity.frontends.rebuilding.model import Rebuilt, Source, Trace
 from sensitivity.program.program import Program
+from sensitivity.rebuilding.differences import size_along
+from sensitivity.rebuilding.edits import Edits, edited_values, stepped
+from sensitivity.rebuilding.model import Rebuilt, Source, Trace
 
 
 def has_smooth_input(model: Rebuilt) -> bool:

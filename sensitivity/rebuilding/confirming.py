@@ -11,11 +11,11 @@ from sensitivity.core.batch import Batch, Move
 from sensitivity.core.progress import progress
 from sensitivity.expressions import recorder as tape
 from sensitivity.expressions.recorder import Recorder
-from sensitivity.frontends.rebuilding.edits import Editor
-from sensitivity.frontends.rebuilding.frame import Entries, differ
-from sensitivity.frontends.rebuilding.interpolation import Interpolant, NoFitError
-from sensitivity.frontends.rebuilding.model import Build, Rebuilt, Trace
 from sensitivity.program.program import Program
+from sensitivity.rebuilding.edits import Editor
+from sensitivity.rebuilding.frame import Entries, differ
+from sensitivity.rebuilding.interpolation import Interpolant, NoFitError
+from sensitivity.rebuilding.model import Build, Rebuilt, Trace
 
 _OUTLIERS = 2  # the points furthest from the middle, which are built first
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples, modulo 1, leave no wide gap

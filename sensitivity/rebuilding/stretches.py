@@ -6,12 +6,12 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
 from sensitivity.core.batch import along
 from sensitivity.core.solution import End
-from sensitivity.frontends.rebuilding.confirming import StandIn, agrees
-from sensitivity.frontends.rebuilding.differences import RESHAPES
-from sensitivity.frontends.rebuilding.edits import stepped
-from sensitivity.frontends.rebuilding.efforts import Purpose, effort_for
-from sensitivity.frontends.rebuilding.model import Rebuilt
-from sensitivity.frontends.rebuilding.parts import Divider, forward
+from sensitivity.rebuilding.confirming import StandIn, agrees
+from sensitivity.rebuilding.differences import RESHAPES
+from sensitivity.rebuilding.edits import stepped
+from sensitivity.rebuilding.efforts import Purpose, effort_for
+from sensitivity.rebuilding.model import Rebuilt
+from sensitivity.rebuilding.parts import Divider, forward
 
 _POINTS = 41  # on a stretch, of which some are built
 _FIT_BUILDS = 24

@@ -6,8 +6,8 @@ from sensitivity.core.arrays import Sparse
 from sensitivity.core.errors import InputError, listing, option
 from sensitivity.core.selectors import Selection
 from sensitivity.core.solution import Solution
-from sensitivity.frontends.rebuilding.differences import Sides
-from sensitivity.frontends.rebuilding.solution import RebuiltSolution
+from sensitivity.rebuilding.differences import Sides
+from sensitivity.rebuilding.solution import RebuiltSolution
 
 
 def screened(

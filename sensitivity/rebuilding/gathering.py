@@ -9,7 +9,7 @@ from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.errors import InputError
 from sensitivity.core.outcomes import Audit, How, Journal, Outcomes, Rows, SolveOptions, Status
 from sensitivity.core.vocabulary import Plan
-from sensitivity.frontends.rebuilding.parts import Failure, Part
+from sensitivity.rebuilding.parts import Failure, Part
 from sensitivity.resolve.solution import ProgramSolution
 
 OTHER_INTEGERS = "the model has other integer variables here, so the plan cannot be held"

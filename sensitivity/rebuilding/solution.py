@@ -22,16 +22,16 @@ from sensitivity.core.errors import InputError, listing
 from sensitivity.core.outcomes import Journal, Outcomes, PlanOption, SolveOptions
 from sensitivity.core.solution import End, Response, Slopes, Solution
 from sensitivity.core.vocabulary import Plan
-from sensitivity.frontends.rebuilding import confirming
-from sensitivity.frontends.rebuilding.confirming import Traced
-from sensitivity.frontends.rebuilding.derivatives import Derivatives, on_trace
-from sensitivity.frontends.rebuilding.differences import Side, Sides
-from sensitivity.frontends.rebuilding.edits import Editor
-from sensitivity.frontends.rebuilding.efforts import FEW, Purpose
-from sensitivity.frontends.rebuilding.gathering import Gathering, Plans
-from sensitivity.frontends.rebuilding.model import Rebuilt, Trace
-from sensitivity.frontends.rebuilding.parts import Divider, Failure, Part
-from sensitivity.frontends.rebuilding.stretches import smooth_stretch
+from sensitivity.rebuilding import confirming
+from sensitivity.rebuilding.confirming import Traced
+from sensitivity.rebuilding.derivatives import Derivatives, on_trace
+from sensitivity.rebuilding.differences import Side, Sides
+from sensitivity.rebuilding.edits import Editor
+from sensitivity.rebuilding.efforts import FEW, Purpose
+from sensitivity.rebuilding.gathering import Gathering, Plans
+from sensitivity.rebuilding.model import Rebuilt, Trace
+from sensitivity.rebuilding.parts import Divider, Failure, Part
+from sensitivity.rebuilding.stretches import smooth_stretch
 from sensitivity.resolve.solution import ProgramSolution
 from sensitivity.solver.milp import Search
 

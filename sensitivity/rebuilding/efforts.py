@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from sensitivity.core.batch import Batch
-from sensitivity.frontends.rebuilding.model import Rebuilt
+from sensitivity.rebuilding.model import Rebuilt
 
 FEW = 64  # rows of a study, which are all built whatever that costs
 _MANY_ON_A_LINE = 500  # points: these are a sample, not the probes of a search

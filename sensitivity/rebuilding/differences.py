@@ -19,9 +19,9 @@ import numpy as np
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints
-from sensitivity.frontends.rebuilding.edits import stepped
-from sensitivity.frontends.rebuilding.frame import Entries
-from sensitivity.frontends.rebuilding.model import Build, Rebuilt
+from sensitivity.rebuilding.edits import stepped
+from sensitivity.rebuilding.frame import Entries
+from sensitivity.rebuilding.model import Build, Rebuilt
 
 NODES = (1.0, -0.7071, 1.8393, -1.3247)  # in steps, each a share of the input's size
 

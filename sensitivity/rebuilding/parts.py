@@ -14,10 +14,12 @@ from sensitivity.core.outcomes import Status
 from sensitivity.core.progress import progress
 from sensitivity.expressions import recorder as tape
 from sensitivity.expressions.recorder import Recorder
-from sensitivity.frontends.rebuilding import confirming
-from sensitivity.frontends.rebuilding.confirming import StandIn, Traced
-from sensitivity.frontends.rebuilding.edits import Editor
-from sensitivity.frontends.rebuilding.efforts import (
+from sensitivity.kkt.active_set_method import optimum
+from sensitivity.program.program import Program
+from sensitivity.rebuilding import confirming
+from sensitivity.rebuilding.confirming import StandIn, Traced
+from sensitivity.rebuilding.edits import Editor
+from sensitivity.rebuilding.efforts import (
     FEW,
     THOROUGH,
     Effort,
@@ -25,10 +27,8 @@ from sensitivity.frontends.rebuilding.efforts import (
     effort_for,
     is_line,
 )
-from sensitivity.frontends.rebuilding.frame import Entries, Frame
-from sensitivity.frontends.rebuilding.model import Rebuilt
-from sensitivity.kkt.active_set_method import optimum
-from sensitivity.program.program import Program
+from sensitivity.rebuilding.frame import Entries, Frame
+from sensitivity.rebuilding.model import Rebuilt
 from sensitivity.resolve.solution import ProgramSolution
 from sensitivity.solver.milp import best_plan
 

@@ -22,7 +22,7 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints
 from sensitivity.expressions import recorder as tape
 from sensitivity.expressions.recorder import Recorder, Value
-from sensitivity.frontends.rebuilding.frame import Entries, Frame, differ
+from sensitivity.rebuilding.frame import Entries, Frame, differ
 
 Index = tuple[tuple[int, int], ...]  # the axes of a term, in order, each with its degree
 Candidates = dict[Index, Ints]  # each with the slots for which it is tried

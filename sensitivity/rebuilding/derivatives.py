@@ -11,12 +11,12 @@ from sensitivity.core.batch import along
 from sensitivity.core.progress import progress
 from sensitivity.expressions import recorder as tape
 from sensitivity.expressions.recorder import Recorder
-from sensitivity.frontends.rebuilding import differences
-from sensitivity.frontends.rebuilding.confirming import Traced, agrees
-from sensitivity.frontends.rebuilding.differences import NODES, Side, Sides
-from sensitivity.frontends.rebuilding.frame import Entries
-from sensitivity.frontends.rebuilding.model import Rebuilt, Trace
 from sensitivity.program.program import Program
+from sensitivity.rebuilding import differences
+from sensitivity.rebuilding.confirming import Traced, agrees
+from sensitivity.rebuilding.differences import NODES, Side, Sides
+from sensitivity.rebuilding.frame import Entries
+from sensitivity.rebuilding.model import Rebuilt, Trace
 
 _MANY = 12  # from this many directions in one family, it pays to try them all in four builds
 _KEY_DIGITS = 12  # to which two directions must agree to be one

@@ -14,10 +14,10 @@ from sensitivity.core.batch import Batch
 from sensitivity.core.errors import InputError, listing
 from sensitivity.core.parameters import Parameters
 from sensitivity.core.vocabulary import Vocabulary
-from sensitivity.frontends.rebuilding.branches import Branches
-from sensitivity.frontends.rebuilding.edits import Editor, Edits, in_words, key_of, stepped
-from sensitivity.frontends.rebuilding.frame import Entries, Frame, differ
 from sensitivity.program.program import Program
+from sensitivity.rebuilding.branches import Branches
+from sensitivity.rebuilding.edits import Editor, Edits, in_words, key_of, stepped
+from sensitivity.rebuilding.frame import Entries, Frame, differ
 
 _KEPT_NUMBERS = 10_000_000  # of earlier builds, before they are forgotten
 _REPEATED_NUMBERS = 20_000  # builds times their size, up to which a second of each costs little
