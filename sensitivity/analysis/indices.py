@@ -178,7 +178,9 @@ def _notes(
     values, notes = solution.parameters.values, []
     zero = [each.name for each in selections if not values[each.positions].any()]
     flat = list(compress(selections, (table["left"] == 0) & (table["right"] == 0)))
-    used = solution.used(np.concatenate([np.empty(0, np.intp), *(s.positions for s in flat)]))
+    used = solution.case.model.used(
+        np.concatenate([np.empty(0, np.intp), *(s.positions for s in flat)])
+    )
     unused = [each.name for each in flat if not used[each.positions].any()]
     if isinstance(solution.case.model, Rebuilt):
         if unused:

@@ -25,7 +25,7 @@ from sensitivity.core.solution import Solution
 from sensitivity.kkt.envelope import lagrangian_gradient
 from sensitivity.kkt.point import Point
 from sensitivity.program.layout import Layout
-from sensitivity.resolve.solution import ProgramSolution
+from sensitivity.resolve.solution import MatrixSolution, ProgramSolution
 from sensitivity.solver.lp import LOWER, PINNED, UPPER
 from sensitivity.tables import writing
 
@@ -175,7 +175,7 @@ def kkt_system(
     >>> sn.kkt_system(sn.solve(m)).solve()["b"].round(9).to_dict()
     {'x': 0.5, 'y': 0.5, 'dual:need': 1.0, 'objective': 3.0}
     """
-    if not solution.optimized:
+    if not isinstance(solution, MatrixSolution):
         raise InputError(f"{solution.case.name} is not optimized, so it has no U and S.")
     selections = selecting.chosen(solution, parameters)
     if parameters is None:
@@ -183,7 +183,6 @@ def kkt_system(
         selections = selecting.every_entry(solution.parameters, families)
     directions = selecting.directions(solution, selections, per_unit)
     solution, directions = solution.linearized(directions)
-    assert isinstance(solution, ProgramSolution)
     program, near = solution.program, solution.neighbourhood
     point, sign = near.point, program.sign
     arrays, equal = point.arrays, point.arrays.lower >= point.arrays.upper

@@ -28,7 +28,7 @@ def limits_among(solution: Solution, inputs: Sequence[str]) -> list[Selection]:
     found = []
     for each in (select(parameters, name) for name in names):
         step = direction(solution, each, per_unit=False)
-        if step.any() and (named or solution.moves_limits_only(step)):
+        if step.any() and (named or solution.structure(step).limits_only):
             found.append(each)
     return found
 

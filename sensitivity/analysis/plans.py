@@ -35,7 +35,7 @@ def compare_plans(
     for number in [0, *rivals[: MOST_PLANS - 1]]:
         values, elsewhere = outcomes.objective[valid], np.flatnonzero(winners != number)
         if len(elsewhere) and options.plan != "hold":
-            held = solution.hold(outcomes.plans[number], batch[elsewhere], options)
+            held = solution.evaluate(batch[elsewhere], options.holding(outcomes.plans[number]))
             values[elsewhere] = held.objective
         feasible = ~np.isnan(values)
         mean = values[feasible].mean() if feasible.any() else np.nan

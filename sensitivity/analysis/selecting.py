@@ -89,7 +89,7 @@ def breakdown(solution: Solution, most: int) -> list[Selection] | None:
 
 
 def build_cost(solution: Solution) -> float:
-    """Nominal seconds of a fresh build, as in `resolve_cost`; 0 if the default inputs need none."""
+    """Nominal seconds of a fresh build, as in `core.cost`; 0 if the default inputs need none."""
     if not isinstance(model := solution.case.model, Rebuilt):
         return 0.0
     return model.build_cost(np.concatenate([each.positions for each in families(solution)]))

@@ -17,7 +17,6 @@ from sensitivity.analysis.risk.estimates import moment_intervals, moments
 from sensitivity.analysis.selecting import PERCENT, Selectors, chosen, direction, directions
 from sensitivity.core import limits
 from sensitivity.core.arrays import Floats
-from sensitivity.core.batch import along
 from sensitivity.core.errors import InputError, listing, option
 from sensitivity.core.outcomes import (
     Audit,
@@ -151,7 +150,7 @@ def _solved(line: Line, size: float, steps: Floats) -> tuple[Probe, Outcomes]:
     """The exact optimum at the finite difference's step, and the samples."""
     solution, exact = line.solution, line.with_options(method="exact")
     if isinstance(solution, RebuiltSolution):  # that step alone is sure to be built afresh
-        sampled = solution.for_statistics().evaluate(along(line.direction, steps), line.options)
+        sampled = line.with_options(statistics_only=True).evaluate(steps)
         return exact.probe(np.array([size]))[0], sampled
     # One more point in a batch costs far less than a search of its own.
     both = line.evaluate(np.append(steps, size))

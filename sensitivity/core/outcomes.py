@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from numbers import Integral
 from typing import Literal, Protocol
@@ -53,6 +53,11 @@ class SolveOptions:
     threshold: float | None = None
     node_limit: int | None = None  # of branch and bound, for each point
     gap: float | None = None  # in place of the relative gap that the solution was solved to
+    # The values of the variables that `plan` fixes, if not the base case's: see `holding`.
+    fixed: Floats | None = field(default=None, compare=False)
+    # Whether only the points' spread is reported. A model that must be built again may then
+    # build fewer of them.
+    statistics_only: bool = False
 
     def __post_init__(self) -> None:
         if self.plan not in ("optimize", "hold"):
@@ -65,6 +70,10 @@ class SolveOptions:
             )
         if not _is_whole(self.seed, least=0):
             raise InputError(f"{option('seed')} is {self.seed}. Use a whole number from 0 up.")
+
+    def holding(self, plan: Floats) -> "SolveOptions":
+        """The same options, with one of `Outcomes.plans` held."""
+        return replace(self, plan="hold", fixed=plan)
 
 
 def _is_whole(number: object, least: int) -> bool:

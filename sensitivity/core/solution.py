@@ -1,26 +1,26 @@
-"""What an optimization model and a cash-flow model both offer the analyses."""
+"""The contract between a solved model and the analyses: results, slopes and `evaluate`.
+
+`tests/core/test_solution_contract.py` checks that every kind of solution keeps it.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
-from sensitivity.core.outcomes import Outcomes, PlanOption, SolveOptions
-
-if TYPE_CHECKING:
-    from sensitivity.core.batch import Batch
-    from sensitivity.core.case import Case
-    from sensitivity.core.outcomes import Journal
-    from sensitivity.core.parameters import Parameters
-    from sensitivity.core.vocabulary import Plan, Vocabulary
-
+from sensitivity.core.arrays import Floats, Ints, Sparse
+from sensitivity.core.batch import Batch
+from sensitivity.core.case import Case
+from sensitivity.core.cost import Cost
+from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions
+from sensitivity.core.parameters import Parameters
+from sensitivity.core.vocabulary import Plan, Vocabulary
 
 # Jupyter asks the object how to show it, but that is the reporting layer's to say.
 _DISPLAY = "sensitivity.reporting.markup:solution_html"
@@ -59,6 +59,17 @@ class End:
     proven: bool  # otherwise found by search
 
 
+@dataclass(frozen=True)
+class Structure:
+    """What the model's equations prove about the optimum along one direction. The defaults claim
+    nothing, and are always safe."""
+
+    costs_only: bool = False  # the input enters the objective alone, and linearly
+    limits_only: bool = False  # it moves only bounds of variables and of inequality rows
+    convex_or_concave: bool = False
+    trend: int = 0  # 1 if the optimum can only rise, and -1 if it can only fall
+
+
 class Solution(ABC):
     """A solved case. It keeps its own copy of the model, as it was when solved."""
 
@@ -67,7 +78,6 @@ class Solution(ABC):
     optimized: bool = False  # otherwise it is evaluated, as a cash-flow model is
     status: str = "optimal"  # or "time_limit"
     gap: float = 0.0  # the relative gap that the solver reached
-    nodes: int = 0  # of its branch and bound
     variables: pd.Series
     duals: pd.Series
     metrics: dict[str, float]
@@ -142,99 +152,43 @@ class Solution(ABC):
     ) -> Outcomes:
         """The objective, and the named variables, duals or metrics, at each point.
 
-        This never uses the derivatives, so it can check them. A point outside an input's
-        domain has the status `error`.
+        `options.plan` says which variables are fixed, and `options.fixed` at what values. This
+        never uses the derivatives, so it can check them. A point outside an input's domain has
+        the status `error`.
         """
 
-    @abstractmethod
-    def identity(self) -> list[Any]:
-        """Texts and arrays that tell this model from any other, however it was written."""
+    def value_function(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:
+        """The objective that `evaluate` gives with this plan held, for batches that move these
+        entries within their domains.
 
-    def identity_by(self, numbers: Callable[[Floats], Floats]) -> list[Any]:
-        """The part of `identity` that every model has, from its numbers at any parameter values."""
+        A search asks for many small batches. `evaluate` starts each afresh, so that no result
+        depends on an earlier call. This function may keep its bases from one to the next.
+        """
+        return lambda batch: self.evaluate(batch, SolveOptions(jobs=1).holding(plan)).objective
+
+    def named(self, plan: Floats) -> Plan:
+        """One of `Outcomes.plans`, by the variables' names."""
+        return {}
+
+    def structure(self, direction: Floats) -> Structure:
+        return Structure()
+
+    @property
+    def cost(self) -> Cost:
+        return Cost()
+
+    @abstractmethod
+    def identity_for(self, batch: Batch) -> tuple[list[Any], Batch]:
+        """What a journal of this batch is known by: texts and arrays that tell the model from any
+        other, however it was written, and the batch in the parameters that they name."""
+
+    def _identity(self, numbers: Callable[[Floats], Floats]) -> list[Any]:
+        """The part of it that every model has, from its numbers at any parameter values."""
         values = self.parameters.values
         # Two models can agree at the base point, so look at a second one too.
         elsewhere = values * 0.999 + 0.001 * (np.arange(len(values)) % 7 + 1) / 7
         names = self.parameters.names, list(self.variables.index), list(self.duals.index)
         return [names, self.maximize, values, numbers(values), numbers(elsewhere)]
-
-    def used(self, positions: Ints) -> Bools:
-        """For every parameter, whether it reaches the model. Only these need be found out."""
-        return self.case.model.used(positions)
-
-    def compiled_for(self, batch: Batch) -> Iterator[tuple[Ints, Solution, Batch]]:
-        """For an analysis that needs the matrix itself: some points of the batch, a solution whose
-        program equals a fresh build at those points, and the points in its parameters."""
-        yield np.arange(len(batch)), self, batch
-
-    def linearized(self, directions: Sparse) -> tuple[Solution, Sparse]:
-        """For an analysis that needs the matrix's derivatives: a solution whose tape has them
-        along these directions, and the directions in its parameters."""
-        return self, directions
-
-    def for_statistics(self) -> Solution:
-        """The same solution, for points that give only a spread or a warning. A model that must
-        be built again may then build fewer of them."""
-        return self
-
-    def identity_for(self, batch: Batch) -> tuple[list[Any], Batch]:
-        """What a journal of this batch is known by: the model's identity, and the batch in the
-        parameters that it names."""
-        return self.identity(), batch
-
-    def moves_costs_only(self, direction: Floats) -> bool:
-        """Whether the input enters the objective alone, and linearly."""
-        return False
-
-    def moves_limits_only(self, direction: Floats) -> bool:
-        """Whether the input moves only bounds of variables and of inequality rows."""
-        return False
-
-    def trend(self, direction: Floats) -> int:
-        """1 if the optimum can only rise along `direction`, -1 if only fall, and 0 if not known.
-
-        This is known of an input that only loosens limits, or only tightens them.
-        """
-        return 0
-
-    def bends_one_way(self, direction: Floats) -> bool:
-        """Whether the optimum is known to be convex, or concave, along `direction`."""
-        return False
-
-    @property
-    def large(self) -> bool:
-        """Whether each value with the plan held may cost a solve, so that none can be wasted."""
-        return False
-
-    def resolve_cost(self, plan: PlanOption = "optimize") -> float:
-        """What one re-solve by the solver costs, in nominal seconds of one core.
-
-        It is worked out from counts, so it is the same on every machine and in every run, and
-        it is right only to a small factor. A batch that reuses its work can be far cheaper.
-        """
-        return 0.0
-
-    def reuse(self, batch: Batch) -> float:
-        """The share of a small trial batch that a few bases settle with the plan held.
-
-        It is a count, and says how much cheaper than `resolve_cost` such points are in a batch.
-        """
-        return 1.0
-
-    def hold(self, plan: Floats, batch: Batch, options: SolveOptions) -> Outcomes:
-        """Like `evaluate`, but committed to one of `Outcomes.plans`."""
-        return self.evaluate(batch, options)
-
-    def holder(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:
-        """A plan's values for a run of small batches that move these entries within their domains.
-
-        It works in this process, and may remember from one batch what helps with the next.
-        """
-        return lambda batch: self.hold(plan, batch, SolveOptions(jobs=1)).objective
-
-    def named(self, plan: Floats) -> Plan:
-        """One of `Outcomes.plans`, by the variables' names."""
-        return {}
 
     def no_response(self, reason: str) -> Response:
         variables, duals = (np.full(len(each), np.nan) for each in (self.variables, self.duals))
@@ -246,3 +200,43 @@ class Solution(ABC):
 
     def __repr__(self) -> str:
         return f"<Solution of {self.case.name}: {self.status}, objective {self.objective:,.10g}>"
+
+
+class DerivedSolution(Solution):
+    """A solution whose results at the base point are another's."""
+
+    def __init__(self, case: Case, base: Solution) -> None:
+        self.case, self._base, self.optimized = case, base, base.optimized
+        self.objective, self.status, self.gap = base.objective, base.status, base.gap
+        self.variables, self.duals, self.metrics = base.variables, base.duals, base.metrics
+
+    @property
+    def notes(self) -> list[str]:
+        return self._base.notes
+
+    @property
+    def settings(self) -> dict[str, float | None]:
+        return self._base.settings
+
+    @property
+    def plan(self) -> Plan:
+        return self._base.plan
+
+    @property
+    def not_unique(self) -> list[str]:
+        return self._base.not_unique
+
+    @property
+    def binding(self) -> pd.DataFrame:
+        return self._base.binding
+
+    @property
+    def cash_flows(self) -> pd.DataFrame | None:
+        return self._base.cash_flows
+
+    def named(self, plan: Floats) -> Plan:
+        return self._base.named(plan)
+
+    @property
+    def cost(self) -> Cost:
+        return self._base.cost

@@ -1,10 +1,8 @@
 """A cash-flow model at its base point, offering the analyses what a solved program does."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,15 +12,12 @@ from sensitivity.core.arrays import Floats, Sparse
 from sensitivity.core.batch import Batch, along
 from sensitivity.core.case import Case
 from sensitivity.core.errors import InputError, NoOptimumError, listing, suggestion
-from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
+from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions, Status
 from sensitivity.core.solution import End, Response, Slopes, Solution
 from sensitivity.finance.irr import FALLS, roots
 from sensitivity.finance.ledger import Ledger, cash_flow_table, present_rates
 from sensitivity.finance.metrics import NO_VALUE, metric_notes, metric_rates, metric_values
 from sensitivity.finance.project import Project
-
-if TYPE_CHECKING:
-    from sensitivity.core.outcomes import Journal
 
 _CHUNK = 4096  # points at a time
 _SCAN = 1025  # points in each pass of the search for a kink
@@ -106,8 +101,8 @@ class ProjectSolution(Solution):
             low, high = steps[changed.argmax() : changed.argmax() + 2]
         return End(float(low), self._event(direction, low, high), proven=False)
 
-    def identity(self) -> list[Any]:
-        return self.identity_by(self._project.tape.evaluate)
+    def identity_for(self, batch: Batch) -> tuple[list[Any], Batch]:
+        return self._identity(self._project.tape.evaluate), batch
 
     def evaluate(
         self,

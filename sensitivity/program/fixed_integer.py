@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensitivity.core.arrays import Floats, Ints
+from sensitivity.core.solution import Structure
 from sensitivity.expressions.tape import Tape
 from sensitivity.program.layout import Arrays, Layout
 
@@ -29,23 +30,32 @@ class FixedIntegerProblem:
 
     def moves_costs_only(self, positions: Ints) -> bool:
         """Whether these parameters enter the objective alone, and linearly."""
-        return self._moves_linearly(positions, "offset", "cost")
+        return self._linear_in(self.tape.degrees(positions), "offset", "cost")
 
     def moves_bounds_only(self, positions: Ints) -> bool:
         """Whether these parameters enter the bounds of rows and columns alone, and linearly."""
-        return self._moves_linearly(positions, "lower", "upper")
+        return self._linear_in(self.tape.degrees(positions), "lower", "upper")
 
-    def moves_limits_only(self, positions: Ints) -> bool:
-        """Whether they enter only bounds, linearly or not, and none of an equality row."""
-        part, moved = self.layout.part, np.flatnonzero(self.tape.degrees(positions))
-        bounds = self.tape.evaluate(self.values)
-        equality = bounds[part["lower"]] >= bounds[part["upper"]]
+    def structure(self, direction: Floats, base: Arrays, sign: int) -> Structure:
+        """Of the whole program's optimum, times `sign`. `base` has its numbers at `values`."""
+        degrees, part = self.tape.degrees(np.flatnonzero(direction)), self.layout.part
+        costs_only = self._linear_in(degrees, "offset", "cost")
+        bounds_only = self._linear_in(degrees, "lower", "upper")
+        equality = base.lower >= base.upper
         equality[: self.layout.column_count] = False
         limits = np.concatenate([part["lower"][~equality], part["upper"][~equality]])
-        return bool(len(moved) and np.isin(moved, limits).all())
+        limits_only = bool(degrees.any() and np.isin(np.flatnonzero(degrees), limits).all())
+        trend = 0
+        if bounds_only:
+            rates = self.layout.unpack(self.tape.one_sided(self.values, direction))
+            loosening = np.concatenate([-rates.lower, rates.upper])
+            # More room can only lower a minimum, and less room can only raise it.
+            trend = -1 if (loosening >= 0).all() else int((loosening <= 0).all())
+        # A minimum is concave in its costs. Without integers it is also convex in its bounds.
+        one_way = costs_only or (bounds_only and not len(self.plan))
+        return Structure(costs_only, limits_only, one_way, sign * trend)
 
-    def _moves_linearly(self, positions: Ints, *parts: str) -> bool:
-        degrees = self.tape.degrees(positions)
+    def _linear_in(self, degrees: Ints, *parts: str) -> bool:
         return bool(self.layout.is_in(np.flatnonzero(degrees), *parts).all() and degrees.max() <= 1)
 
     def without_plan_bounds(self, rates: Floats) -> Floats:

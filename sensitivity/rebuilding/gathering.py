@@ -143,7 +143,7 @@ class Gathering:
             return solution.evaluate(part.batch, options, outputs)
         if (plan := self._plans.held_in(solution, self._held)) is None:
             return None
-        return solution.hold(plan, part.batch, options, outputs)
+        return solution.evaluate(part.batch, options.holding(plan), outputs)
 
     def _fail(self, points: list[int], status: Status, message: str) -> None:
         self._found.status[points] = status

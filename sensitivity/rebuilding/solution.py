@@ -4,23 +4,22 @@ It is solved once. Each question then goes to a `ProgramSolution` with the same 
 that fresh builds bear out wherever the question looks.
 """
 
-import copy
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.batch import Batch, along
 from sensitivity.core.case import Case
+from sensitivity.core.cost import Cost
 from sensitivity.core.errors import InputError, listing
-from sensitivity.core.outcomes import Journal, Outcomes, PlanOption, SolveOptions
-from sensitivity.core.solution import End, Response, Slopes, Solution
+from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions
+from sensitivity.core.solution import DerivedSolution, End, Response, Slopes, Structure
 from sensitivity.core.vocabulary import Plan
 from sensitivity.rebuilding import confirming
 from sensitivity.rebuilding.confirming import Traced
@@ -32,7 +31,7 @@ from sensitivity.rebuilding.gathering import Gathering, Plans
 from sensitivity.rebuilding.model import Rebuilt, Trace
 from sensitivity.rebuilding.parts import Divider, Failure, Part
 from sensitivity.rebuilding.stretches import smooth_stretch
-from sensitivity.resolve.solution import ProgramSolution
+from sensitivity.resolve.solution import MatrixSolution, ProgramSolution
 from sensitivity.solver.milp import Search
 
 _NONE = np.empty(0, np.intp)
@@ -42,22 +41,17 @@ UNBUILT = (
 )
 
 
-class RebuiltSolution(Solution):
-    optimized = True
+class RebuiltSolution(DerivedSolution, MatrixSolution):
+    _base: ProgramSolution
 
     def __init__(self, case: Case, model: Rebuilt, search: Search) -> None:
         program = model.source.program
-        self.case, self.model = case, model
-        self._base = base = ProgramSolution(replace(case, model=program), program, search)
-        self.objective, self.status, self.gap = base.objective, base.status, base.gap
-        self.nodes = base.nodes
-        self.variables, self.duals, self.metrics = base.variables, base.duals, base.metrics
+        base = ProgramSolution(replace(case, model=program), program, search)
+        super().__init__(case, base)
+        self.model = model
         self._divider, self._plans = Divider(model, base), Plans(base)
         self.derivatives = Derivatives(model)
-        self._purpose = Purpose.RESULTS
         self._notes = dict.fromkeys(model.source.notes)
-
-    # What does not depend on the inputs is the base build's.
 
     @property
     def notes(self) -> list[str]:
@@ -66,49 +60,17 @@ class RebuiltSolution(Solution):
     def add_note(self, note: str) -> None:
         self._notes[note] = None
 
-    @property
-    def settings(self) -> dict[str, float | None]:
-        return self._base.settings
-
-    @property
-    def plan(self) -> Plan:
-        return self._base.plan
-
-    @property
-    def not_unique(self) -> list[str]:
-        return self._base.not_unique
-
-    @property
-    def binding(self) -> pd.DataFrame:
-        return self._base.binding
-
-    @property
-    def large(self) -> bool:
-        return self._base.large
-
-    def resolve_cost(self, plan: PlanOption = "optimize") -> float:
-        return self._base.resolve_cost(plan)
-
     def named(self, plan: Floats) -> Plan:
         return self._plans.named(plan)
 
-    # A proof rests only on a tape that is exact, never on one that was tested at some points.
+    @property
+    def cost(self) -> Cost:
+        return replace(self._base.cost, reuse=Cost().reuse)  # a trial batch would take builds
 
-    def moves_costs_only(self, direction: Floats) -> bool:
-        return bool(self._if_exact(ProgramSolution.moves_costs_only, direction))
-
-    def moves_limits_only(self, direction: Floats) -> bool:
-        return bool(self._if_exact(ProgramSolution.moves_limits_only, direction))
-
-    def bends_one_way(self, direction: Floats) -> bool:
-        return bool(self._if_exact(ProgramSolution.bends_one_way, direction))
-
-    def trend(self, direction: Floats) -> int:
-        return int(self._if_exact(ProgramSolution.trend, direction) or 0)
-
-    def _if_exact(self, method: Callable[..., Any], direction: Floats, *more: Any) -> Any:
+    def structure(self, direction: Floats) -> Structure:
+        """A proof rests only on a tape that is exact, never on one tested at some points."""
         trace = self.model.exact_trace(np.flatnonzero(direction))
-        return trace and method(*self._on(trace, direction), *more)
+        return ProgramSolution.structure(*self._on(trace, direction)) if trace else Structure()
 
     def _on(self, trace: Trace, direction: Floats) -> tuple[ProgramSolution, Floats]:
         own = on_trace(trace, _column(direction)).toarray()[:, 0]
@@ -149,7 +111,7 @@ class RebuiltSolution(Solution):
             return ProgramSolution.response(*self._on(found, direction))
         return self._response(found.ahead, self.derivatives.size(direction))
 
-    def linearized(self, directions: Sparse) -> tuple[Solution, Sparse]:
+    def linearized(self, directions: Sparse) -> tuple[ProgramSolution, Sparse]:
         directions, found = sparse.csc_array(directions), self.derivatives.along(directions)
         traces = {each for each in found if isinstance(each, Trace)}
         traced = all(isinstance(each, Trace) or each.flat for each in found)
@@ -221,18 +183,19 @@ class RebuiltSolution(Solution):
         outputs: Sequence[str] = (),
         journal: Journal | None = None,
     ) -> Outcomes:
+        if options.fixed is not None:
+            held, options = options.fixed, replace(options, fixed=None)
+            run = Gathering(self._base, self._plans, len(batch), options, outputs, held=held)
+            run.add(self._divider.parts(batch, Purpose.HOLDING, _NONE))
+            return run.outcomes()
+        purpose = Purpose.STATISTICS if options.statistics_only else Purpose.RESULTS
         none = Batch((), np.empty((0, 0)))
         self._base.evaluate(none, options, outputs)  # refuses an unknown name before any build
         run = Gathering(self._base, self._plans, len(batch), options, outputs, journal)
-        run.add(self._parts(batch, self._purpose, run.recall()))
+        run.add(self._parts(batch, purpose, run.recall()))
         return run.outcomes()
 
-    def hold(self, plan: Floats, batch: Batch, options: SolveOptions) -> Outcomes:
-        run = Gathering(self._base, self._plans, len(batch), options, held=plan)
-        run.add(self._divider.parts(batch, Purpose.HOLDING, _NONE))
-        return run.outcomes()
-
-    def holder(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:
+    def value_function(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:
         latest: dict[ProgramSolution, Callable[[Batch], Floats]] = {}
 
         def values(batch: Batch) -> Floats:
@@ -243,13 +206,15 @@ class RebuiltSolution(Solution):
                 if (own := self._plans.held_in(part.solution, plan)) is not None:
                     if part.solution not in latest:
                         latest.clear()  # each keeps factorizations, which are large
-                        latest[part.solution] = part.solution.holder(own, part.batch.positions)
+                        latest[part.solution] = part.solution.value_function(
+                            own, part.batch.positions
+                        )
                     found[part.points] = latest[part.solution](part.batch)
             return found
 
         return values
 
-    def compiled_for(self, batch: Batch) -> Iterator[tuple[Ints, Solution, Batch]]:
+    def compiled_for(self, batch: Batch) -> Iterator[tuple[Ints, ProgramSolution, Batch]]:
         for part in self._parts(batch, Purpose.RESULTS, _NONE):
             if isinstance(part, Part):
                 yield part.points, part.solution, part.batch
@@ -259,11 +224,6 @@ class RebuiltSolution(Solution):
             if isinstance(part, Part) and part.unbuilt:
                 self.add_note(UNBUILT)
             yield part
-
-    def for_statistics(self) -> "RebuiltSolution":
-        twin = copy.copy(self)
-        twin._purpose = Purpose.STATISTICS
-        return twin
 
     def recheck(self, direction: Floats, steps: Floats) -> None:
         """Test even an exact trace against fresh builds at these steps, and drop it if it fails."""
@@ -275,9 +235,6 @@ class RebuiltSolution(Solution):
 
     # Journals
 
-    def identity(self) -> list[Any]:
-        return [*self._base.identity(), self.parameters.names, self.parameters.values]
-
     def identity_for(self, batch: Batch) -> tuple[list[Any], Batch]:
         """A tape that serves the batch says all that decides its rows. Without one, the base build
         does not, so the source's code and its builds at the batch's corners count too."""
@@ -288,10 +245,9 @@ class RebuiltSolution(Solution):
             if model.exact_trace(batch.positions) or confirming.agrees(model, Traced(old), tests):
                 as_released = self._divider.solution(old.program)
                 return as_released.identity_for(Traced(old).translated(batch))
-        identity, editor = (
-            [*self.identity(), model.source.text],
-            Editor(self.parameters, batch.moves),
-        )
+        identity = [*self._base.identity(), self.parameters.names, self.parameters.values]
+        identity.append(model.source.text)
+        editor = Editor(self.parameters, batch.moves)
         for amounts in confirming.corners(batch):
             build = model.at(editor.at(amounts))
             if build.change is not None:

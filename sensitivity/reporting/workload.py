@@ -15,7 +15,7 @@ from sensitivity.core.solution import Solution
 
 SAMPLES = 2000
 _SIZES = (SAMPLES, 1000, 500, 200, 100, 50, 20)
-# Nominal seconds, as `Solution.resolve_cost` counts them, that each part may take.
+# Nominal seconds, as `core.cost` counts them, that each part may take.
 _FOR_RISK, _FOR_CHECKS, _FOR_RANGES, _FOR_LIMITS, _FOR_HEDGE = 20, 60, 90, 60, 15
 _FOR_LARGE_RISK = 75  # a year of hours may take minutes
 _SHARED = 20  # how much cheaper a point is in a batch that reuses its bases than alone
@@ -54,10 +54,10 @@ def workload(
     plan: PlanOption,
 ) -> Workload:
     """Nothing that was asked for is cut: neither `samples`, nor inputs that were `named`."""
-    alone, held = solution.resolve_cost(plan), solution.resolve_cost("hold")
-    each, each_held = (cost if solution.large else cost / _SHARED for cost in (alone, held))
+    alone, held = solution.cost.of(plan), solution.cost.held
+    each, each_held = (cost if solution.cost.large else cost / _SHARED for cost in (alone, held))
     # Along one input a few bases serve. When all move at once, none may be optimal twice.
-    reused = not solution.large and solution.reuse(_trial(selections)) > 0.5
+    reused = not solution.cost.large and solution.cost.reuse(_trial(selections)) > 0.5
     together, together_held = (each, each_held) if reused else (alone, held)
     commits = bool(solution.plan) and plan == "optimize"
     inputs, a_range = len(selections), expected_solves(solution, 1, span)
@@ -71,9 +71,9 @@ def workload(
     drawn = check_drawn = samples or 0
     if samples is None:
         a_sample = together + together_held if commits else together
-        drawn = _largest(_FOR_LARGE_RISK if solution.large else _FOR_RISK, a_sample)
+        drawn = _largest(_FOR_LARGE_RISK if solution.cost.large else _FOR_RISK, a_sample)
         check_drawn = _largest(_FOR_CHECKS, checked * each)
-    limits = _fitting(_FOR_LIMITS, solution.resolve_cost(), _MOST_LIMITS)
+    limits = _fitting(_FOR_LIMITS, solution.cost.search, _MOST_LIMITS)
     hedged = min(drawn, _HEDGE_SAMPLES, _largest(_FOR_HEDGE, HEDGE_ROUNDS * together_held))
     hedged = hedged if commits and hedged >= _FEWEST_TO_HEDGE else 0
 

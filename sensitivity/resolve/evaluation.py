@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sensitivity.core.arrays import Floats
 from sensitivity.core.outcomes import How, Outcomes
 from sensitivity.core.parameters import Parameters
 from sensitivity.program.program import Program
@@ -12,12 +11,11 @@ from sensitivity.resolve.strategies import is_provable, prove, screen
 _CHECKED_AT_ONCE = 250_000  # numbers
 
 
-def evaluate(program: Program, run: Run, plan: Floats | None = None) -> Outcomes:
-    """With a `plan`, that one is held whatever the options say."""
+def evaluate(program: Program, run: Run) -> Outcomes:
     _refuse_outside_domains(program.parameters, run)
     audit, base_plan = None, run.job.fixed.plan
-    if plan is not None or run.options.plan == "hold" or not len(base_plan):
-        run.hold(base_plan if plan is None else plan)
+    if run.options.plan == "hold" or not len(base_plan):
+        run.hold(base_plan if run.options.fixed is None else run.options.fixed)
     elif is_provable(run):
         prove(run)
     elif run.options.method != "exact":

@@ -1,7 +1,8 @@
 """A solved optimization model, in the user's names and the user's sense."""
 
 import time
-from collections.abc import Callable, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -14,10 +15,11 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
 from sensitivity.core.batch import Batch
 from sensitivity.core.case import Case
+from sensitivity.core.cost import Cost
 from sensitivity.core.errors import SensitivityError, listing
-from sensitivity.core.outcomes import PENDING, Journal, Outcomes, PlanOption, SolveOptions, Status
+from sensitivity.core.outcomes import PENDING, Journal, Outcomes, SolveOptions, Status
 from sensitivity.core.parameters import Parameters
-from sensitivity.core.solution import End, Response, Slopes, Solution
+from sensitivity.core.solution import End, Response, Slopes, Solution, Structure
 from sensitivity.core.vocabulary import Plan
 from sensitivity.finance.ledger import Ledger, cash_flow_table
 from sensitivity.finance.metrics import metric_notes, metric_rates, metric_values
@@ -35,19 +37,33 @@ from sensitivity.resolve.run import Run
 from sensitivity.resolve.workers import Workers
 from sensitivity.solver.milp import Best, Search
 
-# The model of `resolve_cost`, fitted to HiGHS on the bundled plans and on hourly LPs.
+# The model of `cost`, fitted to HiGHS on the bundled plans and on hourly LPs.
 _SECONDS_A_CALL, _SECONDS_A_NUMBER = 1e-3, 4e-7  # of a hot start
 _MANY_NUMBERS = 4e5  # from here on the pivots of a hot start, which grow with size, outweigh it
 _HOT_STARTS_A_ROOT, _NODES_A_HOT_START = 6, 4  # what branch and bound costs
 _SECONDS_A_PIVOT = 5e-5  # of a search, with its cuts and heuristics, which take no nodes
 _HOT_STARTS_A_QP = 20  # a QP is solved from cold
 
-_TRIAL_SOLVES = 3  # the bases that `reuse` may learn
+_TRIAL_SOLVES = 3  # the bases that `_reuse` may learn
 
 
-class ProgramSolution(Solution):
+class MatrixSolution(Solution):
+    """The solution of a linear or quadratic program, which can give an analysis the matrix."""
+
     optimized = True
 
+    @abstractmethod
+    def compiled_for(self, batch: Batch) -> Iterator[tuple[Ints, "ProgramSolution", Batch]]:
+        """The batch in parts: some of its points, a solution whose program equals a fresh build
+        at those points, and the points in that program's parameters."""
+
+    @abstractmethod
+    def linearized(self, directions: Sparse) -> tuple["ProgramSolution", Sparse]:
+        """A solution whose tape has the matrix's derivatives along these directions, and the
+        directions in its parameters."""
+
+
+class ProgramSolution(MatrixSolution):
     def __init__(
         self, case: Case, program: Program, search: Search, *, like: "ProgramSolution | None" = None
     ) -> None:
@@ -60,7 +76,7 @@ class ProgramSolution(Solution):
         best = self._best
         assert best.plan is not None
         assert best.answer.basis is not None
-        self.status, self.gap, self.nodes = str(best.status), best.gap, best.nodes
+        self.status, self.gap = str(best.status), best.gap
         self._fixed = FixedIntegerProblem(
             program.layout, program.tape, program.parameters.values, best.plan
         )
@@ -197,7 +213,26 @@ class ProgramSolution(Solution):
         outputs: Sequence[str] = (),
         journal: Journal | None = None,
     ) -> Outcomes:
-        return evaluate(self.program, self._run(batch, options, outputs, journal))
+        wanted = readout(self.program, outputs)
+        if options.threshold is not None:  # the workers minimize
+            options = replace(options, threshold=self.program.sign * options.threshold)
+        run = Run(self._workers, batch, options, wanted, journal, self._seconds / 2)
+        return evaluate(self.program, run)
+
+    def value_function(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:
+        sweep = self._workers.job.sweep(plan, positions, wanted=np.empty(0, np.intp))
+
+        def values(batch: Batch) -> Floats:
+            parts = [sweep.run(batch[part])[1] for part in sweep.slices(len(batch))]
+            return self.program.sign * np.concatenate(parts) + 0.0
+
+        return values
+
+    def compiled_for(self, batch: Batch) -> Iterator[tuple[Ints, "ProgramSolution", Batch]]:
+        yield np.arange(len(batch)), self, batch
+
+    def linearized(self, directions: Sparse) -> tuple["ProgramSolution", Sparse]:
+        return self, directions
 
     def identity(self) -> list[Any]:
         layout = self.program.layout
@@ -206,7 +241,7 @@ class ProgramSolution(Solution):
         ]
         accounts = self.program.accounts
         loans = accounts.identity(self.parameters.values) if accounts else []
-        return [*self.identity_by(self.program.tape.evaluate), layout.integers, *patterns, *loans]
+        return [*self._identity(self.program.tape.evaluate), layout.integers, *patterns, *loans]
 
     def identity_for(self, batch: Batch) -> tuple[list[Any], Batch]:
         parameters, tape = self.program.parameters, self.program.tape
@@ -226,71 +261,28 @@ class ProgramSolution(Solution):
         moves = tuple(replace(move, positions=renumbered[move.positions]) for move in batch.moves)
         return plain.identity(), Batch(moves, batch.amounts)
 
-    def moves_costs_only(self, direction: Floats) -> bool:
-        return self._fixed.moves_costs_only(np.flatnonzero(direction))
-
-    def moves_limits_only(self, direction: Floats) -> bool:
-        return self._fixed.moves_limits_only(np.flatnonzero(direction))
-
-    def trend(self, direction: Floats) -> int:
-        fixed = self._fixed
-        if not fixed.moves_bounds_only(np.flatnonzero(direction)):
-            return 0
-        rates = fixed.layout.unpack(fixed.tape.one_sided(fixed.values, direction))
-        loosening = np.concatenate([-rates.lower, rates.upper])
-        if (loosening >= 0).all():
-            return -int(self.program.sign)  # more room can only lower a minimum
-        return int(self.program.sign) if (loosening <= 0).all() else 0
-
-    def bends_one_way(self, direction: Floats) -> bool:
-        fixed, positions = self._fixed, np.flatnonzero(direction)
-        # A minimum is concave in its costs. Without integers it is also convex in its bounds.
-        in_bounds = not len(fixed.plan) and fixed.moves_bounds_only(positions)
-        return in_bounds or fixed.moves_costs_only(positions)
+    def structure(self, direction: Floats) -> Structure:
+        base = self.program.layout.unpack(self.program.coefficients)
+        return self._fixed.structure(direction, base, int(self.program.sign))
 
     @property
-    def large(self) -> bool:
-        return self._fixed.large
-
-    def resolve_cost(self, plan: PlanOption = "optimize") -> float:
-        layout = self.program.layout
+    def cost(self) -> Cost:
+        layout, best = self.program.layout, self._best
         growth = max(layout.size / _MANY_NUMBERS, 1)
-        hot_start = _SECONDS_A_CALL + _SECONDS_A_NUMBER * layout.size * growth
+        search = held = _SECONDS_A_CALL + _SECONDS_A_NUMBER * layout.size * growth
         if len(layout.hessian):
-            return _HOT_STARTS_A_QP * hot_start
-        if plan == "hold" or not len(layout.integers):
-            return hot_start
-        by_nodes = hot_start * (_HOT_STARTS_A_ROOT + self.nodes / _NODES_A_HOT_START)
-        return max(by_nodes, _SECONDS_A_PIVOT * self._best.pivots)
+            search = held = _HOT_STARTS_A_QP * held
+        elif len(layout.integers):
+            by_nodes = held * (_HOT_STARTS_A_ROOT + best.nodes / _NODES_A_HOT_START)
+            search = max(by_nodes, _SECONDS_A_PIVOT * best.pivots)
+        return Cost(search, held, best.nodes, self._fixed.large, self._reuse)
 
-    def reuse(self, batch: Batch) -> float:
-        if self.large:
+    def _reuse(self, batch: Batch) -> float:
+        if self._fixed.large:
             return 0.0
         nothing = np.empty(0, np.intp)
         sweep = self._workers.job.sweep(self._fixed.plan, batch.positions, nothing, _TRIAL_SOLVES)
         return float(np.mean(sweep.run(batch)[0] != PENDING))
-
-    def hold(
-        self, plan: Floats, batch: Batch, options: SolveOptions, outputs: Sequence[str] = ()
-    ) -> Outcomes:
-        return evaluate(self.program, self._run(batch, options, outputs, None), plan)
-
-    def holder(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:
-        sweep = self._workers.job.sweep(plan, positions, wanted=np.empty(0, np.intp))
-
-        def values(batch: Batch) -> Floats:
-            parts = [sweep.run(batch[part])[1] for part in sweep.slices(len(batch))]
-            return self.program.sign * np.concatenate(parts) + 0.0
-
-        return values
-
-    def _run(
-        self, batch: Batch, options: SolveOptions, outputs: Sequence[str], journal: Journal | None
-    ) -> Run:
-        wanted = readout(self.program, outputs)
-        if options.threshold is not None:  # the workers minimize
-            options = replace(options, threshold=self.program.sign * options.threshold)
-        return Run(self._workers, batch, options, wanted, journal, self._seconds / 2)
 
     @cached_property
     def _workers(self) -> Workers:

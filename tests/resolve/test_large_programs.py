@@ -80,8 +80,8 @@ def test_regions_are_made_only_where_they_hit(site, as_large, monkeypatch):
 def test_reuse_tells_an_input_that_keeps_the_basis_from_one_that_does_not(site):
     steps = np.linspace(-50, 50, 32)
     demand, capex = (direction(site, each, False) for each in chosen(site, ["demand", "pv_capex"]))
-    assert site.reuse(along(demand, steps)) == 1
-    assert 3 / 32 <= site.reuse(along(capex, steps)) < 0.9
+    assert site.cost.reuse(along(demand, steps)) == 1
+    assert 3 / 32 <= site.cost.reuse(along(capex, steps)) < 0.9
 
 
 def test_kinks_are_the_same_on_both_paths(site, as_large):

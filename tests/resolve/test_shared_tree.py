@@ -179,7 +179,7 @@ def test_a_held_plan_agrees_with_highs(seed):
     problem, points = plants(random), random.normal(0, 1, (POINTS, INPUTS))
     solution = problem.solved(1)
     plan = np.array([2.0, 1.0, 1.0])
-    found = solution.hold(plan, batch_of(points), SolveOptions(jobs=1))
+    found = solution.evaluate(batch_of(points), SolveOptions(jobs=1).holding(plan))
     fixing, levels = np.zeros((3, 15, 5)), np.zeros((3, 5))
     fixing[range(3), range(3), 0], levels[:, 0] = 1, plan
     a, b = np.concatenate([problem.a, fixing]), np.concatenate([problem.b, levels])

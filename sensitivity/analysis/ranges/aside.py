@@ -28,7 +28,7 @@ def coming_ranges(
     options["plan"] = solve_options.plan
     # The other process solves the case again, which gives this solution if no clock had a say.
     repeatable = type(solution) is ProgramSolution and solution.settings["time_limit"] is None
-    pays = not solution.large and len(inputs) * solution.resolve_cost() > _WORTH_A_PROCESS
+    pays = not solution.cost.large and len(inputs) * solution.cost.search > _WORTH_A_PROCESS
     if repeatable and pays and solve_options.scheduler is None and worker_count(solve_options) > 1:
         case = solution.case, solution.settings["gap"]
         with meanwhile(partial(_solved_again, *case, inputs, options, names_flags.get())) as result:

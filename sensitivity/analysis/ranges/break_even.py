@@ -26,7 +26,7 @@ def break_even(line: Line, slope: float, far: Floats, target: float, precision: 
     """
     solution = line.solution
     sign, noise = np.sign(solution.objective - target), tol.noise(solution.objective)
-    if solution.trend(line.direction) == sign:
+    if solution.structure(line.direction).trend == sign:
         return Crossing(None)
     if not _may_head_for(line, slope, target):
         far = far[:0]
@@ -64,7 +64,7 @@ def _passing(
     far = far[far > max((probe.step for probe in known), default=0)]
     found = line.bracket(falls_short, known)
     # A far point of a large program costs about a cold solve, so take those one at a time.
-    for steps in far[:, None] if solution.large else [far]:
+    for steps in far[:, None] if solution.cost.large else [far]:
         if found is None and len(steps):
             line.probe(steps)
             found = line.bracket(falls_short, line.probed)

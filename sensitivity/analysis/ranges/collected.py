@@ -139,7 +139,7 @@ class Collected:
         spaced = np.append(
             self.grid.fine(side.limit)[every - 1 :: every], self.grid.coarse(side.limit)
         )
-        drawn = np.isin(steps, spaced) | self.solution.large
+        drawn = np.isin(steps, spaced) | self.solution.cost.large
         for end in ends:
             after = int(np.searchsorted(steps, end.step, side="right"))
             drawn[max(after - 1, 0) : after + 1] = True

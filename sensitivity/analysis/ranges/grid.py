@@ -12,7 +12,7 @@ from sensitivity.core.solution import Solution
 RESOLUTION = 0.001  # of the input, wherever the model is small enough
 _FINE, _FINEST = 200, 1000  # points on a side: at least and at most, where that is affordable
 _COARSE, _FEW = 10, 5  # those that are always solved; the second in a large model
-# Nominal seconds for the fine points of a side, as `Solution.resolve_cost` counts them. Plans come
+# Nominal seconds for the fine points of a side, as `core.cost` counts them. Plans come
 # and go, and their searches share one tree. Without plans there is little to find between points.
 _FOR_PLANS, _FOR_OTHERS = 30.0, 1.0
 _REFINING = 6  # solves that close in on the ends of a side, typically
@@ -39,10 +39,10 @@ class Grid:
 
 
 def grid_for(solution: Solution, span: float, per_unit: bool) -> Grid:
-    if solution.large:
+    if solution.cost.large:
         return Grid(_FEW, 1, tol.ROUGH_END, affordable=False)
     wanted = _FINE if per_unit else np.clip(round(span / RESOLUTION, 6), _FINE, _FINEST)
-    seconds, cost = _FOR_PLANS if solution.plan else _FOR_OTHERS, solution.resolve_cost()
+    seconds, cost = _FOR_PLANS if solution.plan else _FOR_OTHERS, solution.cost.search
     if cost * _FINE <= seconds:
         return Grid(_COARSE, math.ceil(wanted / _COARSE), tol.RANGE_END, affordable=True)
     return Grid(_COARSE, max(int(seconds / cost / _COARSE), 1), tol.RANGE_END, affordable=False)
@@ -51,6 +51,6 @@ def grid_for(solution: Solution, span: float, per_unit: bool) -> Grid:
 def expected_solves(solution: Solution, inputs: int, span: float = 0.2) -> int:
     """About how many points `ranges` solves for this many inputs, if it can prove no end.
 
-    Each costs at most about `solution.resolve_cost()`.
+    Each costs at most about `solution.cost.search`.
     """
     return 2 * inputs * (grid_for(solution, span, per_unit=False).count + _REFINING)

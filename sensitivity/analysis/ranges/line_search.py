@@ -114,7 +114,7 @@ class Line:
         known = self._values[key := plan.tobytes()]
         if new := [step for step in steps.tolist() if step not in known]:
             holder = self._holders.pop(key, None)
-            self._holders[key] = holder or self.solution.holder(
+            self._holders[key] = holder or self.solution.value_function(
                 plan, np.flatnonzero(self.direction)
             )
             if len(self._holders) > _MOST_HOLDERS:
@@ -147,7 +147,7 @@ class Line:
                 break
             steps = np.array(self._guess(test, low, high, precision / 2))
             steps = steps[(steps > low.step) & (steps < high.step)]
-            trusted = self.solution.large and (tries < _TRUSTED_GUESSES or tries % 2 == 0)
+            trusted = self.solution.cost.large and (tries < _TRUSTED_GUESSES or tries % 2 == 0)
             if not (trusted and len(steps)):
                 steps = np.union1d(steps, [low.step + width / 2])
             inside = [self._improved(probe, high.plan) for probe in self.probe(steps)]
@@ -181,7 +181,7 @@ class Line:
         on the way out, where the base plan beats a threshold, so does the best."""
         plan, threshold = self.base.plan, self.options.threshold
         furthest = max((probe.step for probe in self.probed), default=0)
-        if self.holds_plan and self.solution.large:
+        if self.holds_plan and self.solution.cost.large:
             values = self.held(steps)
             settled, bounds = ~np.isnan(values), values
         elif threshold is not None and not self.holds_plan and steps.min() > furthest:
@@ -222,9 +222,9 @@ class Line:
         """Two steps, at most `width` apart, between which `test` is likely to fail first."""
         predicted: Callable[[Floats], Bools] = partial(self._predicted, test, low, high)
         parts, later = _FIRST_ROUND, _ROUND
-        if self.solution.large and not self.holds_plan:
+        if self.solution.cost.large and not self.holds_plan:
             parts = later = 2  # each held value may take a solve
-        elif self.solution.large:
+        elif self.solution.cost.large:
             if np.isnan(high.objective):
                 return low.step, high.step
             predicted = self._interpolated(test, low, high)

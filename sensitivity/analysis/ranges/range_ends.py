@@ -45,7 +45,11 @@ class Side:
         solution, direction = self.line.solution, self.line.direction
         if self.smooth is not None:
             return Finding(self.smooth, self.smooth.proven)
-        return Finding(None, solution.bends_one_way(direction) or bool(solution.trend(direction)))
+        return Finding(
+            None,
+            solution.structure(direction).convex_or_concave
+            or bool(solution.structure(direction).trend),
+        )
 
     def of_plan(self) -> Finding:
         line, solution = self.line, self.line.solution
@@ -93,7 +97,9 @@ class Side:
 
         # The mean slope of a convex or concave optimum only moves away from the index. And one
         # that is monotone, with an index of 0, never comes back once it has moved.
-        one_exit = solution.bends_one_way(line.direction) or (self._monotone and not self.slope)
+        one_exit = solution.structure(line.direction).convex_or_concave or (
+            self._monotone and not self.slope
+        )
         low, high, proven = self._search(is_close, lambda step: one_exit)
         undecided = tuple(probe.step for probe in line.undecided(is_close, (high or low).step))
         if high is None:
@@ -112,12 +118,12 @@ class Side:
         if (
             not solution.plan
         ):  # the steps at which a convex or concave optimum exists are an interval
-            return solution.bends_one_way(direction)
+            return solution.structure(direction).convex_or_concave
         straight = self.smooth is None or self.smooth.step >= step - self._precision
         # A minimum that is concave in a cost lies above its chord, which a straight line attains.
         # A monotone one that is the same at both ends is flat.
         flat = self._monotone and not self.slope
-        return straight and (flat or solution.moves_costs_only(direction))
+        return straight and (flat or solution.structure(direction).costs_only)
 
     def _search(
         self, test: Test, follows_from_ends: Callable[[float], bool]
@@ -135,7 +141,7 @@ class Side:
             probe for probe in in_order(line.probed) if not found or probe.step < found[1].step
         ]
         line.probe(self._fine_steps([*passed, found[1]] if found else passed))
-        if not (self.grid.affordable or line.solution.large):
+        if not (self.grid.affordable or line.solution.cost.large):
             line.probe(line.suspects(test, [*passed, found[1]] if found else passed))
         return *self._first_failure(test), False
 
@@ -160,14 +166,14 @@ class Side:
     def _start(self) -> Probe:
         """The base plan, with a bound from a second solve if the first one's gap was wide."""
         base = self.line.base
-        if base.closed or self.line.solution.large:
+        if base.closed or self.line.solution.cost.large:
             return base
         (again,) = self.line.with_options().probe(np.zeros(1))
         return replace(base, bound=again.bound)
 
     @cached_property
     def _monotone(self) -> bool:
-        return bool(self.line.solution.trend(self.line.direction))
+        return bool(self.line.solution.structure(self.line.direction).trend)
 
     @property
     def _precision(self) -> float:

@@ -122,6 +122,6 @@ def _solve_options(
 ) -> SolveOptions:
     """A wide gap would hide a better plan, so only a large model keeps it. The node limit takes
     its place in ending a hard search."""
-    gap = None if solution.large else min(solution.settings.get("gap") or 0.0, tol.MIP_GAP)
-    nodes = max(_NODE_LIMIT, _TIMES_THE_BASE * solution.nodes)
+    gap = None if solution.cost.large else min(solution.settings.get("gap") or 0.0, tol.MIP_GAP)
+    nodes = max(_NODE_LIMIT, _TIMES_THE_BASE * solution.cost.nodes)
     return SolveOptions(plan, "exact", jobs, scheduler, node_limit=nodes, gap=gap)

@@ -113,7 +113,7 @@ def spoilers(
     reach = float(ndtri(level))
     names, amounts = _probes(linear, copula, reach)
     batch = batch_of(linear.draws, amounts)
-    outcomes = solution.for_statistics().evaluate(batch, replace(options, method="exact"))
+    outcomes = solution.evaluate(batch, replace(options, method="exact", statistics_only=True))
     neutral = np.array([draw.neutral for draw in linear.draws])
     expected = (amounts - neutral) @ np.nan_to_num(linear.slopes)
     actual = outcomes.objective - solution.objective

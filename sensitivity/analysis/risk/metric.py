@@ -10,11 +10,11 @@ from sensitivity.core.arrays import Floats, Sparse
 from sensitivity.core.batch import Batch
 from sensitivity.core.errors import InputError, NoOptimumError, option, suggestion
 from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions, Status
-from sensitivity.core.solution import End, Response, Slopes, Solution
+from sensitivity.core.solution import DerivedSolution, End, Response, Slopes, Solution
 from sensitivity.finance.metrics import LOWER_IS_BETTER, METRIC_TITLES, NO_VALUE
 
 
-class Measured(Solution):
+class Measured(DerivedSolution):
     """Its objective is the metric. The plan is still chosen for the model's own objective."""
 
     def __init__(self, solution: Solution, metric: str) -> None:
@@ -25,10 +25,8 @@ class Measured(Solution):
             raise NoOptimumError(
                 f"{METRIC_TITLES[metric]} has no value in the base case. {' '.join(solution.notes)}"
             )
-        self._solution, self.metric = solution, metric
-        self.case, self.objective, self.gap = solution.case, solution.metrics[metric], solution.gap
-        self.variables, self.duals = solution.variables, solution.duals
-        self.metrics, self.optimized = solution.metrics, solution.optimized
+        super().__init__(solution.case, solution)
+        self.metric, self.objective = metric, solution.metrics[metric]
 
     @property
     def maximize(self) -> bool:
@@ -45,11 +43,11 @@ class Measured(Solution):
     def response(self, direction: Floats) -> Response:
         if not direction.any():
             return replace(self.no_response(""), objective=0.0)
-        found = self._solution.response(direction)
+        found = self._base.response(direction)
         return replace(found, objective=found.metrics[self.metric])
 
     def smooth_end(self, direction: Floats, limit: float) -> End | None:
-        return self._solution.smooth_end(direction, limit)
+        return self._base.smooth_end(direction, limit)
 
     def evaluate(
         self,
@@ -59,7 +57,7 @@ class Measured(Solution):
         journal: Journal | None = None,
     ) -> Outcomes:
         names = list(dict.fromkeys([*outputs, self.metric]))
-        found = self.read(self._solution.evaluate(batch, options, names, journal))
+        found = self.read(self._base.evaluate(batch, options, names, journal))
         return replace(found, outputs={name: found.outputs[name] for name in outputs})
 
     def read(self, outcomes: Outcomes) -> Outcomes:
@@ -72,8 +70,9 @@ class Measured(Solution):
         messages = outcomes.messages | dict.fromkeys(lacking.tolist(), _no_value(self.metric))
         return replace(outcomes, objective=values, status=status, messages=messages, bound=values)
 
-    def identity(self) -> list[Any]:
-        return [*self._solution.identity(), self.metric]
+    def identity_for(self, batch: Batch) -> tuple[list[Any], Batch]:
+        identity, batch = self._base.identity_for(batch)
+        return [*identity, self.metric], batch
 
 
 def _no_value(metric: str) -> str:

@@ -81,7 +81,7 @@ def uncertain_inputs(
     history = getattr(solution.case.model, "history", None)
     if history and history.typical:
         result.warnings.append(history.typical_warning())
-    used = solution.used(np.concatenate([each.positions for each, _ in listed]))
+    used = solution.case.model.used(np.concatenate([each.positions for each, _ in listed]))
     stated = [selection for selection, spec in listed if spec is not _UNSTATED]
     if idle := [each.name for each in stated if not used[each.positions].any()]:
         result.warnings.append(

@@ -14,7 +14,7 @@ from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
 from sensitivity.core.solution import Solution
 from sensitivity.resolve.recourse.stages import FirstStage, SecondStage
 from sensitivity.resolve.recourse.variables import committed_columns
-from sensitivity.resolve.solution import ProgramSolution
+from sensitivity.resolve.solution import MatrixSolution, ProgramSolution
 
 _UNBUILT = "the model could not be built"
 
@@ -22,11 +22,10 @@ _UNBUILT = "the model could not be built"
 class Commitment:
     """A solution's committed variables, which may be none, and their values in it."""
 
-    def __init__(self, solution: Solution, commit: Any = None) -> None:
+    def __init__(self, solution: MatrixSolution, commit: Any = None) -> None:
         self.solution = solution
         base = Batch((), np.empty((1, 0)))
         _, compiled, point = next(solution.compiled_for(base))
-        assert isinstance(compiled, ProgramSolution)
         program, self._base = compiled.program, compiled
         self.search, self.sign = compiled.search, program.sign
         self.quadratic = len(program.layout.hessian) > 0
@@ -44,7 +43,6 @@ class Commitment:
         """The points of a batch, compiled once for any number of plans."""
         parts, failed = [], dict.fromkeys(range(len(batch)), _UNBUILT)
         for points, compiled, own in self.solution.compiled_for(batch):
-            assert isinstance(compiled, ProgramSolution)
             if lacking := sorted({*self.first.columns} - {*compiled.program.columns}):
                 failed |= dict.fromkeys(points.tolist(), f"the model has no {listing(lacking, 3)}")
                 continue
@@ -58,7 +56,7 @@ class Commitment:
 
 def commitment_of(solution: Solution, commit: Any) -> Commitment | None:
     """None if nothing is committed."""
-    if not solution.optimized:
+    if not isinstance(solution, MatrixSolution):
         if commit is None:
             return None
         raise InputError(
