@@ -6,7 +6,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --no-compile --disable-pip-version-check --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-pypsa test-lowest lint bench sweep
+.PHONY: run coverage test test-pypsa test-lowest lint bench sweep
 .PRECIOUS: .venv/with-%
 
 run: .venv/installed
@@ -21,6 +21,10 @@ test: .venv/with-test
 
 test-pypsa: .venv/with-test
 	$(ONE_CORE) $(BIN)/$(PYTEST) -m pypsa
+
+# Which lines of the source no test runs.
+coverage: .venv/with-test
+	$(ONE_CORE) $(BIN)/$(PYTEST) --cov=sensitivity --cov=models --cov-report=term-missing:skip-covered
 
 # Every dependency at the lowest version that pyproject.toml allows.
 test-lowest: .venv-lowest/installed
