@@ -34,6 +34,10 @@ RUNS = {
     "study": ["study", DEPOT, "--sweep", "rhs[need]=1:9:3", "--output", "own"],
     "kkt": ["kkt", DEPOT, "--output", "objective"],
     "report": ["report", DEPOT, *NEED],
+    "hedge": ["hedge", DEPOT, *NEED, "--samples", "200", "--frontier", "2"],
+    "risk with Sobol indices": ["risk", DEPOT, *NEED, "--samples", "32", "--sobol"],
+    "solve a plant with debt": ["solve", "solar-plant"],
+    "report of a project": ["report", "solar-plant", "-p", "discount_rate", "--samples", "30"],
 }
 
 
@@ -65,6 +69,8 @@ def attributes():
         "risk": risk,
         "estimate": risk.methods["monte_carlo"],
         "kkt_system": sn.kkt_system(solution),
+        "hedge": sn.hedge(solution, parameters=need, samples=200, frontier=2, jobs=1),
+        "case": sn.load("yanbu"),
     }
     found = {name: [a for a in dir(each) if a[0] != "_"] for name, each in results.items()}
     return found | {"package": sorted(sn.__all__)}
