@@ -7,7 +7,7 @@ import pandas as pd
 
 from sensitivity.core.case import Case
 from sensitivity.core.errors import InputError, listing, option
-from sensitivity.core.files import check_writable, replace_file
+from sensitivity.core.files import check_writable, replace_files
 from sensitivity.finance.history import TYPICAL
 from sensitivity.inputs.case_file import CASE_TOML, CASE_XLSX, CaseFile
 from sensitivity.inputs.case_workbook import case_sheets, table_frame
@@ -19,7 +19,7 @@ def copy_as_workbook(case_file: CaseFile, case: Case, folder: Path) -> list[Path
     target = folder / CASE_XLSX
     check_writable(target)
     _refuse([target] if target.exists() else [])
-    replace_file(target, workbook_bytes(_sheets(case_file, case), target))
+    replace_files({target: workbook_bytes(_sheets(case_file, case), target)})
     return [target]
 
 
@@ -28,9 +28,7 @@ def copy_files(case_file: CaseFile, case: Case, folder: Path) -> list[Path]:
     for target in copies:
         check_writable(target)
     _refuse([path for path, data in copies.items() if path.exists() and read_bytes(path) != data])
-    for target, data in copies.items():
-        if not target.exists():
-            replace_file(target, data)
+    replace_files({target: data for target, data in copies.items() if not target.exists()})
     return list(copies)
 
 

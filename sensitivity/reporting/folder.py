@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from sensitivity.core import files
-from sensitivity.core.errors import listing, warn
+from sensitivity.core.errors import InputError, listing, warn
 from sensitivity.core.files import digest_of
 from sensitivity.tables import writing
 
@@ -26,7 +26,7 @@ MANIFEST = ".report-files.json"
 def publish(
     folder: Path, main: Mapping[str, Any], others: Mapping[str, Any], protected: Collection[Path]
 ) -> tuple[Path, ...]:
-    """Write a report's files, and return their paths, starting with `main` from its end.
+    """Write all of a report's files or none, and return their paths, the last of `main` first.
 
     A file that the user made or edited stays as it is, and ours takes the next free name.
     A value is text, bytes, a table for a CSV file, or a workbook's tables by name.
@@ -47,17 +47,19 @@ def publish(
     for name in names.values():
         files.check_writable(folder / name, protected)
     written = {free: digests[name] for name, free in names.items()}
-    _record(folder, {"files": ours, "pending": written})
-    for name, free in names.items():
-        files.replace_file(folder / free, wanted[name])
-
     stale = sorted({name for name, _ in listed} - {*wanted, *written})
-    for name in ours.keys() & stale:
-        with files.explained(folder / name):
-            (folder / name).unlink(missing_ok=True)
+    files.replace_files(
+        {folder / MANIFEST: json.dumps({"files": ours, "pending": written}, indent=1)}
+        | {folder / free: wanted[name] for name, free in names.items()}
+        | {folder / name: None for name in stale if name in ours}
+    )
+    with suppress(InputError, OSError):  # the report is whole without this tidying
+        files.replace_files({folder / MANIFEST: json.dumps({"files": written}, indent=1)})
+        for place in {(folder / name).parent for name in written}:
+            for draft in place.glob(files.DRAFTS):
+                draft.unlink()
     if edited := [name for name in stale if (folder / name).exists()]:
         warn(f"{listing(edited)} in {folder}: from an earlier report, and kept for your edits.")
-    _record(folder, {"files": written})
     return tuple(folder / names[name] for name in [*reversed(list(main)), *others])
 
 
@@ -69,10 +71,6 @@ def _manifest(folder: Path) -> list[tuple[str, str]]:
         return [(n, d) for n, d in listed if (folder / n).resolve().is_relative_to(inside)]
     except (OSError, ValueError, KeyError, TypeError):
         return []
-
-
-def _record(folder: Path, record: Mapping[str, Mapping[str, str]]) -> None:
-    files.replace_file(folder / MANIFEST, json.dumps(record, indent=1))
 
 
 def _holds(path: Path, digest: str) -> bool:

@@ -4,6 +4,9 @@ import csv
 import errno
 import json
 import os
+import signal
+import subprocess
+import sys
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -145,6 +148,64 @@ def test_a_folder_of_an_earlier_release_or_of_a_broken_run_is_replaced(tmp_path,
         patch.setattr(os, "fsync", Mock(side_effect=[None, None, KeyboardInterrupt]))
         with pytest.raises(KeyboardInterrupt):
             publish(tmp_path, {}, {"a.csv": "cut", "b.csv": "cut"}, [])
-    assert visible(tmp_path) == {"a.csv": "cut", "b.csv": "old", "stale.csv": "old"}
+    assert visible(tmp_path) == dict.fromkeys(names, "old")
     publish(tmp_path, {}, {"a.csv": "new", "b.csv": "new"}, [])
     assert visible(tmp_path) == {"a.csv": "new", "b.csv": "new"}
+
+
+OLD = {"a.csv": "old", "stale.csv": "old", "page": "old"}
+NEW = {"a.csv": "new", "b.csv": "new", "page": "new"}
+
+
+def everything(folder):
+    return {path.name: path.read_text() for path in folder.iterdir() if path.name != MANIFEST}
+
+
+@pytest.mark.parametrize("step", ["fsync", "replace"])
+@pytest.mark.parametrize("successes", range(4))
+def test_a_report_that_fails_at_any_file_leaves_the_old_one(tmp_path, monkeypatch, step, successes):
+    publish(tmp_path, {}, OLD, [])
+    real, calls = getattr(os, step), iter(range(successes))
+
+    def failing(*arguments):
+        if next(calls, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        real(*arguments)
+
+    monkeypatch.setattr(os, step, failing)
+    with pytest.raises(sn.InputError, match="No space left"):
+        publish(tmp_path, {}, NEW, [])
+    assert everything(tmp_path) == OLD
+
+
+STOPPED = """
+import os, sys
+from pathlib import Path
+from sensitivity.core.files import replace_files
+
+step, number, calls = sys.argv[1], int(sys.argv[2]), []
+real = getattr(os, step)
+
+def stopping(*arguments):
+    real(*arguments)
+    calls.append(arguments)
+    if len(calls) == 2:
+        os.kill(os.getpid(), number)
+
+setattr(os, step, stopping)
+new = {Path(name): "new" for name in ("a.csv", "b.csv", "page")}
+replace_files(new | {Path("stale.csv"): None})
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has files without a name")
+@pytest.mark.parametrize(
+    ("step", "name", "expected"),
+    [("fsync", "SIGKILL", OLD), ("replace", "SIGTERM", NEW), ("replace", "SIGINT", NEW)],
+)
+def test_a_stopped_process_leaves_one_whole_report(tmp_path, step, name, expected):
+    publish(tmp_path, {}, OLD, [])
+    number = int(getattr(signal, name))
+    command = [sys.executable, "-c", STOPPED, step, str(number)]
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == -number
+    assert everything(tmp_path) == expected
