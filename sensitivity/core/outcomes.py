@@ -26,6 +26,7 @@ class Status(IntEnum):
     TIME_LIMIT = 3
     ERROR = 4
     NODE_LIMIT = 5  # still open; like TIME_LIMIT, it keeps the best value found and the bound
+    STALLED = 6  # the search ended, but its bound does not meet its value; both are kept
 
     def __str__(self) -> str:
         return self.name.lower()
@@ -133,13 +134,13 @@ class Outcomes:
     messages: dict[int, str] = field(default_factory=dict)  # why a point has no value, if known
     audit: Audit | None = None
     # The proven dual bound: no plan does better. It is infinite where nothing is proven, and NaN
-    # where there is no optimum to bound. If left out, it is the objective.
-    bound: Floats = field(default_factory=lambda: np.empty(0))
-    method: Literal["exact", "screened"] = "exact"  # the one that was used
+    # where there is no optimum to bound.
+    bound: Floats = field(kw_only=True)
 
-    def __post_init__(self) -> None:
-        if not len(self.bound):
-            object.__setattr__(self, "bound", self.objective.copy())
+    @property
+    def method(self) -> Literal["exact", "screened"]:
+        """The one that was used."""
+        return "screened" if (self.how == How.SCREENED).any() else "exact"
 
     def failures(self) -> dict[str, int]:
         """How many points have each status other than optimal."""
@@ -154,7 +155,7 @@ class Rows:
     status: NDArray[np.int8]
     objective: Floats
     outputs: Floats  # points by outputs
-    bound: Floats  # below the objective of every plan; NaN where none is recorded
+    bound: Floats  # below the objective of every plan; NaN where there is no optimum to bound
     plans: dict[int, Floats] = field(default_factory=dict)  # by point, where one was searched for
     messages: dict[int, str] = field(default_factory=dict)
 

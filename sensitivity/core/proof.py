@@ -42,6 +42,12 @@ class Proof:
         return distance / abs(self.objective) if self.objective else 1.0
 
     @property
+    def safe_bound(self) -> float:
+        """For those who rely on the bound. One that the objective refutes shows nothing."""
+        is_refuted = self.bound > self.objective and self.gap > tol.CLOSED_GAP
+        return -inf if is_refuted else min(self.bound, self.objective)
+
+    @property
     def status(self) -> Status:
         """Optimal only if the bound meets the objective, whatever the method claimed."""
         if self.ended is not Status.OPTIMAL or self.gap <= self.allowed_gap + tol.CLOSED_GAP:

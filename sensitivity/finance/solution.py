@@ -142,6 +142,7 @@ class ProjectSolution(Solution):
             plans=(np.empty(0),),
             outputs={name: results[name] for name in outputs},
             messages=dict.fromkeys(np.flatnonzero(status).tolist(), no_value) | errors,
+            bound=results[objective].copy(),  # a formula leaves nothing to choose
         )
 
     @cached_property

@@ -68,12 +68,11 @@ class Gathering:
         self._is_base_plan = held is None or np.array_equal(held, base_plan)
         self._numbers = {base_plan.tobytes(): 0}
         self._audit: Audit | None = None
-        self._screened = False
         objective, bound = np.full((2, count), np.nan)
         status, how = np.full(count, Status.ERROR, np.int8), np.full(count, How.SOLVED, np.int8)
         columns = {name: np.full(count, np.nan) for name in outputs}
         self._found = Outcomes(
-            objective, status, how, np.full(count, -1), (), columns, {}, None, bound
+            objective, status, how, np.full(count, -1), (), columns, {}, None, bound=bound
         )
 
     def recall(self) -> Ints:
@@ -88,9 +87,7 @@ class Gathering:
             known.append(rows.points)
             found.status[rows.points] = rows.status
             found.objective[rows.points] = sign * rows.objective + 0.0
-            found.bound[rows.points] = sign * np.where(
-                np.isnan(rows.bound), rows.objective, rows.bound
-            )
+            found.bound[rows.points] = sign * rows.bound
             for name, values in zip(self._outputs, rows.outputs.T, strict=True):
                 found.outputs[name][rows.points] = values
             found.messages.update(rows.messages)
@@ -123,7 +120,6 @@ class Gathering:
             plan=numbers[found.plan],
             plans=tuple(plans[number] for number in order),
             audit=self._audit,
-            method="screened" if self._screened else "exact",
         )
 
     def _on_base(self, part: Part) -> Outcomes:
@@ -161,7 +157,6 @@ class Gathering:
             plans = tuple(self._plans.vector(part.solution.named(plan)) for plan in plans)
         found.plan[points] = np.array([*map(self._number, plans), -1])[new.plan]
         self._audit = new.audit or self._audit
-        self._screened |= new.method == "screened"
 
     def _record(self, part: Part) -> None:
         """A journal knows plans only in the base model's variables, so others are solved again."""

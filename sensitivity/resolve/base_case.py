@@ -17,7 +17,7 @@ from sensitivity.resolve.tasks import Job
 from sensitivity.resolve.tree.effort import Effort, search_work
 from sensitivity.solver.conflict import conflict, unbounded_ray
 from sensitivity.solver.lp import solve_lp
-from sensitivity.solver.milp import NO_HEURISTICS, Best, Search, best_plan, best_plan_without
+from sensitivity.solver.milp import Best, Search, best_plan, best_plan_without
 
 _QUICK, _EASY = 30, 1000  # nodes
 _TRIAL = 3  # searches' worth of work
@@ -30,20 +30,16 @@ def solve_base(program: Program, search: Search) -> Best:
     if len(integers):
         best = best_plan(arrays, integers, search)
     else:
-        answer = optimum(arrays, time_limit=search.time_limit)
-        best = Best(answer.status)
-        if answer.status is Status.OPTIMAL:
-            objective = arrays.objective(answer.x)
-            best = Best(answer.status, np.empty(0), answer, objective, objective)
+        best = Best.continuous(arrays, optimum(arrays, time_limit=search.time_limit))
     if best.plan is None:
         raise NoOptimumError(_diagnosis(program, arrays, best, search))
     return best
 
 
 def prepare_job(program: Program, fixed: FixedIntegerProblem, best: Best, search: Search) -> Job:
-    options = NO_HEURISTICS if best.nodes < _EASY else {}
     quick = best.nodes < _QUICK and best.status is Status.OPTIMAL
-    search = replace(search, options=options, start=best.answer.basis, quick=quick)
+    search = replace(search, heuristics=best.nodes >= _EASY, start=best.answer.basis, quick=quick)
+    search = replace(search, objective_size=best.size)
     if not len(fixed.plan) or best.status is not Status.OPTIMAL:
         return Job(fixed, best.answer, search, None)
     work = search_work(fixed.layout, best.nodes, best.pivots)
@@ -75,7 +71,7 @@ def _lazy_rows(program: Program, best: Best, search: Search) -> Bools | None:
     lazy_rows[layout.matrix.rows[~matters[layout.matrix.columns]]] = True
     if lazy_rows.sum() < len(lazy_rows) / 4:
         return None
-    trial = replace(search, options={**search.options, "mip_max_nodes": 2 * best.nodes + 200})
+    trial = replace(search, node_limit=2 * best.nodes + 200)
     works = best_plan_without(lazy_rows, arrays, layout.integers, trial, best.plan)
     return lazy_rows if works and works.status is Status.OPTIMAL else None
 

@@ -144,6 +144,7 @@ class JournalFile:
                 {int(at): str(text) for at, text in record["messages"].items()},
             )
             held = None if record["held"] is None else np.array(record["held"], dtype=float)
+            _fill_bounds(rows, is_held=held is not None)
             had_less_time = float(record.get("time_limit", self._first_limit) or np.inf) < (
                 self._limit or np.inf
             )
@@ -156,6 +157,14 @@ class JournalFile:
         self._records[key].append(rows.only(~late) if late.any() else rows)
         if late.any() and not had_less_time:
             self._timed_out[key].append(rows.only(late))
+
+
+def _fill_bounds(rows: Rows, is_held: bool) -> None:
+    """JSON has no infinity, and early journals have no bounds. With a plan held, an optimum is
+    that of an LP or a QP, whose dual has the same value. Otherwise nothing is known."""
+    has_optimum = ~np.isin(rows.status, (Status.INFEASIBLE, Status.UNBOUNDED, Status.ERROR))
+    implied = np.where(is_held & (rows.status == Status.OPTIMAL), rows.objective, -np.inf)
+    np.copyto(rows.bound, implied, where=has_optimum & np.isnan(rows.bound))
 
 
 def _usual_limits(present: float | None) -> Iterator[float | None]:

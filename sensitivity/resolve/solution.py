@@ -30,10 +30,10 @@ from sensitivity.kkt.point import Point, point_at
 from sensitivity.program.fixed_integer import FixedIntegerProblem
 from sensitivity.program.program import Program
 from sensitivity.resolve.base_case import prepare_job, solve_base
+from sensitivity.resolve.batch_solver import BatchSolver
 from sensitivity.resolve.evaluation import evaluate
 from sensitivity.resolve.outputs import readout
 from sensitivity.resolve.regions.kinks import Kink, first_kink
-from sensitivity.resolve.run import Run
 from sensitivity.resolve.workers import Workers
 from sensitivity.solver.milp import Best, Search
 
@@ -112,6 +112,11 @@ class ProgramSolution(MatrixSolution):
             notes.append(
                 f"The time limit stopped the search at a gap of {self.gap:.2%}. Every result here "
                 "is for the best plan found by then, which may not be optimal."
+            )
+        elif self._best.status is Status.STALLED:
+            notes.append(
+                f"The plan is not proven optimal: HiGHS' tolerances left a gap of {self.gap:.2g}. "
+                "Use a smaller penalty or big-M, so that the numbers span fewer magnitudes."
             )
         elif self.gap > tol.CLOSED_GAP:
             notes.append(f"The plan is optimal only to within a gap of {self.gap:.2g}.")
@@ -216,7 +221,9 @@ class ProgramSolution(MatrixSolution):
         wanted = readout(self.program, outputs)
         if options.threshold is not None:  # the workers minimize
             options = replace(options, threshold=self.program.sign * options.threshold)
-        run = Run(self._workers, batch, options, wanted, journal, self._seconds / 2)
+        run = BatchSolver(
+            self._workers, batch, options, wanted, journal, self._seconds / 2, self.program.sign
+        )
         return evaluate(self.program, run)
 
     def value_function(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:

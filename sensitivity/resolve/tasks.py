@@ -18,7 +18,11 @@ from sensitivity.solver.lp import Answer
 from sensitivity.solver.milp import Best, Search, best_plan, best_plan_without
 from sensitivity.solver.session import seconds_until
 
-LIMITS = Status.TIME_LIMIT, Status.NODE_LIMIT
+_UNFINISHED = {
+    Status.TIME_LIMIT: "the time limit was reached",
+    Status.NODE_LIMIT: "the node limit was reached",
+    Status.STALLED: "the solver's tolerances ended the search",
+}
 _ADVANCE = 12  # searches' worth of work that a tree known to be quick may begin with, at least
 _READ_AT_ONCE = 64  # points
 
@@ -83,12 +87,11 @@ def optimize(
         shifted = replace(arrays, offset=arrays.offset - origin)
         best = _best(job, shifted, search, incumbents[at])
         rows.status[at] = best.status
-        if best.status is Status.OPTIMAL or best.status in LIMITS:
-            rows.bound[at] = min(best.bound, best.objective) + origin
-        if best.status in LIMITS:
-            limit = "time" if best.status is Status.TIME_LIMIT else "node"
+        if best.status is Status.OPTIMAL or best.status in _UNFINISHED:
+            rows.bound[at] = best.proof.safe_bound + origin
+        if best.status in _UNFINISHED:
             found = f"a gap of {best.gap:.2g}" if best.plan is not None else "no plan"
-            rows.messages[point] = f"the {limit} limit was reached with {found}"
+            rows.messages[point] = f"{_UNFINISHED[best.status]} with {found}"
         if best.plan is not None:
             rows.objective[at], rows.plans[point] = best.objective + origin, best.plan
         if best.plan is not None and readout.names:
@@ -149,7 +152,8 @@ def hold(points: Ints, batch: Batch, readout: Outputs, plan: Floats, solves: int
     sweep = job.sweep(plan, batch.positions, readout.entries, solves)
     for part in sweep.slices(len(batch)):
         status, objective, entries, messages = sweep.run(batch[part])
-        rows.status[part], rows.objective[part] = status, objective
+        # An optimal basis has a dual solution of the same value, so that is the bound too.
+        rows.status[part], rows.objective[part], rows.bound[part] = status, objective, objective
         rows.outputs[part] = readout.outputs(entries, batch[part], job.fixed.values).T
         rows.messages.update({int(points[part.start + at]): text for at, text in messages.items()})
     return rows.only(rows.status != PENDING)

@@ -1,7 +1,17 @@
-"""The best plan of a MILP, confirmed by an LP with the integers rounded and fixed."""
+"""The best plan of a MILP, with a value and a bound that are found independently.
+
+HiGHS' branch and bound gives the plan and the dual bound. The value comes from an LP with the
+integers rounded and fixed, at a much tighter tolerance. The two can disagree for three reasons:
+
+- An integer was left slightly off a whole number, and a big-M made use of that.
+- A row was violated within the tolerance, and a large penalty was saved by that.
+- The objective is so small that HiGHS' absolute tolerance for pruning hid a better plan.
+
+Then the search is repeated with a tighter tolerance and a rescaled objective, and branches on any
+integer that is still off. Whatever disagreement remains is reported as the gap.
+"""
 
 import time
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,18 +20,18 @@ import numpy as np
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.outcomes import Status
+from sensitivity.core.proof import Proof
 from sensitivity.program.layout import Arrays
 from sensitivity.solver.counts import KEEP_COUNTS, with_counts
 from sensitivity.solver.lp import Answer, BasisStatus, crossed_bounds, solve_lp
 from sensitivity.solver.session import Session, open_session, seconds_until
 
-_BRANCHES = 64  # how many sub-problems to spend on a solution that rounding breaks
+_MOST_REPEATS = 64  # searches of sub-problems, after a first search that was not confirmed
 _PLAIN_NODES = 100
 _CONFIRMING = 5  # seconds past a time limit in which to confirm the plan found by then
 _LIMITS = Status.TIME_LIMIT, Status.NODE_LIMIT
-
-# A re-solve starts from a good plan, so an easy search gains nothing from looking for one.
-NO_HEURISTICS = {
+_SCALED_OBJECTIVE = 4 * tol.PRUNED / tol.SAME  # large enough that pruning hides no better plan
+_NO_HEURISTICS = {
     f"mip_heuristic_run_{name}": False
     for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 }
@@ -29,145 +39,184 @@ NO_HEURISTICS = {
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """How to run branch and bound."""
+    """How to run branch and bound, in terms that do not depend on the solver."""
 
     gap: float
     time_limit: float = np.inf
-    options: dict[str, Any] = field(default_factory=dict)
+    heuristics: bool = True  # an easy search that starts from a good plan gains nothing from them
     start: BasisStatus | None = None  # for the LP that confirms a plan
     counts: tuple[Ints, ...] = ()  # groups of integers whose sum is worth branching on
     quick: bool = False  # whether it is likely to end within a few nodes
     sign_only: bool = False  # whether a hard search may end at any objective below zero
     node_limit: int | None = None
-    value_only: bool = False  # whether `Best.answer` may be left out
+    value_only: bool = False  # whether `Best.answer` may lack multipliers and a basis
+    strict: bool = False  # whether to use the tightest feasibility tolerance from the start
+    objective_size: float | None = None  # the optimum's rough size, if known, for scaling
 
 
 @dataclass(frozen=True, eq=False)
 class Best:
-    status: Status
-    plan: Floats | None = None  # at a time limit, the incumbent if there is one
+    """The best plan that a search found, and what is proven about it."""
+
+    proof: Proof
+    plan: Floats | None = None
     answer: Answer = field(default_factory=lambda: Answer(Status.ERROR))  # with the plan held
-    objective: float = np.inf
-    bound: float = -np.inf
     nodes: int = 0
     pivots: int = 0
-    # A column that HiGHS left just off a whole number, to its gain.
+    # A column that HiGHS left just off a whole number, which improved its objective.
     integrality_violation: int | None = None
+
+    @classmethod
+    def failed(cls, status: Status, bound: float = -np.inf) -> "Best":
+        return cls(Proof.without_solution(status, bound))
+
+    @classmethod
+    def continuous(cls, arrays: Arrays, answer: Answer) -> "Best":
+        """From the answer to an LP or a convex QP, whose plan is empty."""
+        if answer.status is not Status.OPTIMAL:
+            return cls.failed(answer.status)
+        return cls(Proof.exact(arrays.objective(answer.x)), np.empty(0), answer)
+
+    @property
+    def status(self) -> Status:
+        return self.proof.status
+
+    @property
+    def objective(self) -> float:
+        return self.proof.objective
+
+    @property
+    def bound(self) -> float:
+        return self.proof.bound
 
     @property
     def gap(self) -> float:
-        shortfall = max(self.objective - self.bound, 0)
-        if self.objective:
-            return shortfall / abs(self.objective)
-        return 1.0 if shortfall > tol.FEASIBILITY else 0.0
+        return self.proof.gap
+
+    @property
+    def size(self) -> float | None:
+        """For `Search.objective_size`. Where terms cancel, roundoff sets it instead."""
+        size = max(abs(self.objective), self.proof.roundoff / tol.SAME)
+        return size if np.isfinite(size) else None
 
 
 def best_plan(
     arrays: Arrays, integers: Ints, search: Search, incumbent: Floats | None = None
 ) -> Best:
-    """If rounding HiGHS' integers breaks or worsens its solution, branch until it does not."""
+    """The optimum of a MILP, or of an LP if there are no integers."""
+    if not len(integers):
+        return Best.continuous(arrays, solve_lp(arrays, search.start, search.time_limit))
     deadline = time.monotonic() + search.time_limit
     first, x = _search(arrays, arrays, integers, search, incumbent)
-    if first.integrality_violation is None:
+    if not _is_in_doubt(first, x):
         return first
-    strict = {**search.options, "mip_feasibility_tolerance": tol.INTEGRALITY}
-    best, pending = Best(Status.INFEASIBLE), _split(arrays, first.integrality_violation, x)
-    bound = np.inf  # the least over the parts
-    for _ in range(_BRANCHES):
-        left = seconds_until(deadline)
-        part = pending.pop()
-        found, x = _search(part, arrays, integers, replace(search, time_limit=left, options=strict))
-        if found.integrality_violation is not None:
-            pending += _split(part, found.integrality_violation, x)
-        elif found.status in (Status.OPTIMAL, Status.INFEASIBLE, *_LIMITS):
-            best = min(best, found, key=lambda each: each.objective)
-            if found.status is not Status.INFEASIBLE:
-                bound = min(bound, found.bound)
-        else:
+    best, bound, ended = first, np.inf, Status.OPTIMAL  # the bound is the least over the parts
+    violation = first.integrality_violation
+    parts = [arrays] if violation is None else _split(arrays, violation, x)
+    for _ in range(_MOST_REPEATS):
+        part, size = parts.pop(), best.size
+        again = replace(
+            search, time_limit=seconds_until(deadline), strict=True, objective_size=size
+        )
+        found, x = _search(part, arrays, integers, again)
+        best = min(best, found, key=lambda each: each.objective)
+        if found.proof.ended not in (Status.OPTIMAL, Status.INFEASIBLE):
+            ended = found.proof.ended if found.status in _LIMITS else ended
+            parts.append(part)
             break
-        if found.status in _LIMITS:
-            return replace(
-                best,
-                status=found.status,
-                bound=first.bound,
-                integrality_violation=first.integrality_violation,
-            )
-        if not pending:
-            violation = first.integrality_violation
-            return replace(best, bound=bound, nodes=first.nodes, integrality_violation=violation)
-    return Best(Status.ERROR, integrality_violation=first.integrality_violation)
+        if found.integrality_violation is not None:
+            parts += _split(part, found.integrality_violation, x)
+        elif best is found and _is_in_doubt(found, x) and best.size != size:
+            parts.append(part)  # the objective was scaled for a value that has been beaten
+        else:
+            bound = min(bound, found.bound)
+        if not parts:
+            break
+    if bound == np.inf and not parts and best.plan is None:
+        return Best.failed(Status.INFEASIBLE)
+    if parts or bound == np.inf:  # unfinished, or refuted by a confirmed plan
+        bound = first.bound
+    proof = replace(best.proof, bound=bound, ended=ended)
+    return replace(best, proof=proof, nodes=first.nodes, integrality_violation=violation)
 
 
 def best_plan_without(
     dropped: Bools, arrays: Arrays, integers: Ints, search: Search, incumbent: Floats | None
 ) -> Best | None:
-    """Search with some rows left out. If the plan found is worth as much with them, it is best."""
+    """Search with some rows left out. The bound holds with them too, and the value is taken with
+    them. None if the two do not meet."""
     kept = np.concatenate([np.ones(len(arrays.cost), dtype=bool), ~dropped])
     lower, upper, matrix = arrays.lower[kept], arrays.upper[kept], arrays.matrix[~dropped]
     relaxed = replace(arrays, lower=lower, upper=upper, matrix=matrix.tocsc())
     found, x = _search(relaxed, arrays, integers, search, incumbent)
-    if found.status in _LIMITS:  # the bound holds with the rows too
+    if found.status in _LIMITS:
         return found
-    if found.status is not Status.OPTIMAL or found.integrality_violation is not None:
+    if found.status is not Status.OPTIMAL or _is_in_doubt(found, x):
         return None
-    return (
-        found
-        if found.objective - arrays.objective(x) <= tol.BURIED * abs(found.objective)
-        else None
-    )
+    loss = found.objective - arrays.objective(x)
+    return found if loss <= tol.BURIED * abs(found.objective) else None
+
+
+def _is_in_doubt(found: Best, x: Floats) -> bool:
+    """Whether HiGHS claimed an optimum, or at a limit a solution x, that was not confirmed."""
+    proof = found.proof
+    if found.integrality_violation is not None:
+        return True
+    return len(x) > 0 and proof.ended is Status.OPTIMAL and proof.gap > proof.allowed_gap + tol.SAME
 
 
 def _search(
     searched: Arrays, whole: Arrays, integers: Ints, search: Search, incumbent: Floats | None = None
 ) -> tuple[Best, Floats]:
-    """Branch and bound on `searched`, and then the value of its plan in `whole`."""
+    """Branch and bound on `searched`, and the value of its plan in `whole`. Also HiGHS' own x."""
     if crossed_bounds(searched).any():
-        return Best(Status.INFEASIBLE), np.empty(0)
+        return Best.failed(Status.INFEASIBLE), np.empty(0)
     deadline = time.monotonic() + search.time_limit
-    session, status = _branch(_whole_bounds(searched, integers), integers, search, incumbent)
+    session, ended = _branch(_whole_bounds(searched, integers), integers, search, incumbent)
     info = session.highs.getInfo()
     bound = info.mip_dual_bound / session.cost_scale
-    if session.stopped_at_node_limit():
-        status = Status.NODE_LIMIT
-    if status in _LIMITS and not session.has_solution():
-        return Best(status, bound=bound), np.empty(0)
-    if status not in (Status.OPTIMAL, *_LIMITS) or not session.has_solution():
-        return Best(Status.ERROR if status is Status.OPTIMAL else status), np.empty(0)
+    if ended not in (Status.OPTIMAL, *_LIMITS):
+        return Best.failed(ended), np.empty(0)
+    if not session.has_solution():
+        return Best.failed(ended if ended in _LIMITS else Status.ERROR, bound), np.empty(0)
     x = session.x()[: len(whole.cost)]
-    plan = np.round(x[integers]) + 0.0  # adding 0 clears a -0
+    plan, claimed = np.round(x[integers]) + 0.0, whole.objective(x)  # adding 0 clears a -0
     rounded = x.copy()
-    is_closed = np.isfinite(bound) and whole.objective(x) - bound <= tol.MIP_GAP * abs(bound)
     rounded[integers] = plan
+    is_closed = np.isfinite(bound) and claimed - bound <= tol.MIP_GAP * abs(bound)
     if search.value_only and is_closed and _is_feasible(whole, rounded):
-        answer = Answer(status, rounded)
+        answer = Answer(Status.OPTIMAL, rounded)
     else:
         left = max(seconds_until(deadline), _CONFIRMING)
         answer = solve_lp(whole.holding(integers, plan), search.start, left)
     if answer.status is Status.TIME_LIMIT:
-        return Best(Status.TIME_LIMIT, bound=bound), x
-    objective = whole.objective(answer.x) if answer.status is Status.OPTIMAL else np.inf
-    claimed, off = searched.objective(x), np.abs(x[integers] - plan)
-    worse = (
-        objective - claimed
-        > tol.SOLVER_ACCURACY * abs(claimed) + tol.FEASIBILITY / session.cost_scale
-    )
-    if worse and off.any() and (status is Status.OPTIMAL or np.isinf(objective)):
-        return Best(Status.ERROR, bound=bound, integrality_violation=int(integers[off.argmax()])), x
-    if answer.status is not Status.OPTIMAL:
-        if status in _LIMITS:  # no time, or no nodes, for another search
-            return Best(status, bound=bound), x
-        if "mip_feasibility_tolerance" in search.options or searched is not whole:
-            return Best(Status.ERROR), x
-        strict = {**search.options, "mip_feasibility_tolerance": tol.INTEGRALITY}
-        again = replace(search, options=strict, time_limit=seconds_until(deadline))
-        return _search(searched, whole, integers, again)
-    if status is Status.OPTIMAL:
-        # HiGHS' value and its bound both gain from its feasibility tolerance. Their gap does not,
-        # and one within that tolerance is as closed as HiGHS can make it.
-        shortfall = claimed - bound
-        bound = objective - (shortfall if shortfall * session.cost_scale > tol.PRUNED else 0.0)
+        return Best.failed(Status.TIME_LIMIT, bound), x
+    confirmed = answer.status is Status.OPTIMAL
+    objective = whole.objective(answer.x) if confirmed else np.inf
+    roundoff = _roundoff(whole, answer.x if confirmed else x, search)
+
+    # HiGHS discards nodes that could gain less than this, and leaves them out of its bound.
+    hidden = (tol.INTEGRALITY if search.strict else tol.PRUNED) / session.cost_scale
+    if hidden > max(tol.SAME * abs(claimed), roundoff):
+        bound = min(bound, claimed - hidden)
+    allowed_gap = np.inf if search.sign_only and objective < 0 else search.gap
+    proof = Proof(objective, bound, ended, allowed_gap, roundoff)
+
+    off = np.abs(x[integers] - plan)
+    worse = objective - claimed > max(tol.SOLVER_ACCURACY * abs(claimed), roundoff)
+    is_violated = worse and off.any() and (ended is Status.OPTIMAL or not confirmed)
+    violation = int(integers[off.argmax()]) if is_violated else None
     work = info.mip_node_count, info.simplex_iteration_count
-    return Best(status, plan, answer, objective, bound, *work), x
+    return Best(proof, plan if confirmed else None, answer, *work, violation), x
+
+
+def _roundoff(arrays: Arrays, x: Floats, search: Search) -> float:
+    """How finely the objective at x is known. It matters where terms cancel, or are all zero."""
+    costs = np.abs(arrays.cost)
+    terms = float(abs(arrays.offset) + costs @ np.abs(x))
+    least = tol.FEASIBILITY * float(costs[costs > 0].min() if costs.any() else 1)
+    share = tol.SAME if search.sign_only else tol.OBJECTIVE_ROUNDOFF
+    return share * terms if terms > least else least
 
 
 def _is_feasible(arrays: Arrays, x: Floats) -> bool:
@@ -180,15 +229,21 @@ def _is_feasible(arrays: Arrays, x: Floats) -> bool:
 def _branch(
     arrays: Arrays, integers: Ints, search: Search, incumbent: Floats | None
 ) -> tuple[Session, Status]:
-    """Counting and watching both slow an easy search, so they begin once it proves hard."""
+    """Branching on counts and watching for Ctrl-C both slow an easy search, so they begin only
+    once a plain search has used up its few nodes."""
     deadline = time.monotonic() + search.time_limit
+    least_scale = _SCALED_OBJECTIVE / (search.objective_size or _guessed_size(arrays))
+    options: dict[str, Any] = {"mip_rel_gap": search.gap, "mip_abs_gap": 0.0}
+    if not search.heuristics:
+        options |= _NO_HEURISTICS
+    if search.strict:
+        options["mip_feasibility_tolerance"] = tol.INTEGRALITY
+    if search.node_limit is not None:
+        options["mip_max_nodes"] = search.node_limit
 
-    def opened(problem: Arrays, whole: Ints, more: Mapping[str, Any]) -> Session:
-        left = seconds_until(deadline)
-        limits = {"mip_rel_gap": search.gap, "mip_abs_gap": 0.0, "time_limit": left}
-        if search.node_limit is not None:
-            limits["mip_max_nodes"] = search.node_limit
-        session = open_session(problem, whole, **{**limits, **search.options, **more})
+    def opened(problem: Arrays, whole: Ints, more: dict[str, Any]) -> Session:
+        chosen = {**options, **more, "time_limit": seconds_until(deadline)}
+        session = open_session(problem, whole, least_scale, **chosen)
         if incumbent is not None:
             session.highs.setSolution(len(integers), integers.astype(np.int32), incumbent)
         return session
@@ -198,7 +253,7 @@ def _branch(
         session = opened(arrays, integers, {"mip_max_nodes": plain})
         status = session.run(watched=not search.quick)
         is_last = plain == search.node_limit and not search.counts
-        if is_last or not session.stopped_at_node_limit():
+        if is_last or status is not Status.NODE_LIMIT:
             return session, status
         if session.has_solution():
             incumbent = np.round(session.x()[integers])
@@ -208,6 +263,12 @@ def _branch(
     else:
         session = opened(arrays, integers, enough)
     return session, session.run(watched=True)
+
+
+def _guessed_size(arrays: Arrays) -> float:
+    """Of the objective, which saves most models a second search. The median ignores penalties."""
+    costs = np.abs(arrays.cost[arrays.cost != 0])
+    return float(np.median(costs) * len(costs)) if len(costs) else np.inf
 
 
 def _whole_bounds(arrays: Arrays, integers: Ints) -> Arrays:

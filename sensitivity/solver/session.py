@@ -23,6 +23,7 @@ _STATUS = {
     _Model.kInfeasible: Status.INFEASIBLE,
     _Model.kUnbounded: Status.UNBOUNDED,
     _Model.kTimeLimit: Status.TIME_LIMIT,
+    _Model.kSolutionLimit: Status.NODE_LIMIT,
 }
 _OPTIONS = {
     "output_flag": False,
@@ -31,6 +32,7 @@ _OPTIONS = {
     # `Layout.unpack` has decided which bounds are infinite. Scaling must not add to them.
     "infinite_bound": np.inf,
 }
+_LARGEST_COST = 1e15  # scaled; HiGHS takes a cost of 1e20 for infinite
 NO_INTEGERS = np.empty(0, dtype=np.intp)
 
 
@@ -64,9 +66,6 @@ class Session:
 
     def set_options(self, **options: Any) -> None:
         _set_options(self.highs, options)
-
-    def stopped_at_node_limit(self) -> bool:
-        return bool(self._status() == _Model.kSolutionLimit)
 
     def has_solution(self) -> bool:
         return bool(self.highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
@@ -111,11 +110,20 @@ class Session:
         return bool((missing > tol.FEASIBILITY + tol.ROUNDOFF * terms).any())
 
 
-def open_session(arrays: Arrays, integers: Ints = NO_INTEGERS, **options: Any) -> Session:
-    """`options` are HiGHS' own. If it refuses the program, the session's `run` gives an error."""
+def open_session(
+    arrays: Arrays, integers: Ints = NO_INTEGERS, least_cost_scale: float = 0.0, **options: Any
+) -> Session:
+    """`options` are HiGHS' own. If it refuses the program, the session's `run` gives an error.
+
+    The objective is multiplied by at least `least_cost_scale`, as far as its largest cost allows.
+    """
     highs = highspy.Highs()
     _set_options(highs, {**_OPTIONS, **options})
     matrix, count, scale = arrays.matrix, len(arrays.cost), scaling(arrays, integers)
+    if least_cost_scale > scale.cost and arrays.cost.any():
+        most = _LARGEST_COST / np.abs(arrays.cost * scale.columns).max()
+        raised = np.exp2(np.ceil(np.log2(min(least_cost_scale, most))))
+        scale = replace(scale, cost=max(scale.cost, float(raised)))
     entries, omitted = scale.entries(matrix), None
     if (small := (entries != 0) & (np.abs(entries) <= tol.SMALLEST_ENTRY)).any():
         sizes = np.where(small, np.abs(entries), 0)

@@ -157,7 +157,8 @@ def test_an_input_that_the_model_never_uses_draws_a_warning():
 
 def test_solves_that_the_time_limit_stopped_are_told():
     status = np.array([Status.OPTIMAL, Status.TIME_LIMIT, Status.TIME_LIMIT], np.int8)
-    outcomes = Outcomes(np.array([1, 2, np.nan]), status, np.zeros(3, np.int8), np.zeros(3, int))
+    values = np.array([1, 2, np.nan])
+    outcomes = Outcomes(values, status, np.zeros(3, np.int8), np.zeros(3, int), bound=values)
     (warning,) = on_limits(outcomes)  # the one with no value counts among the failures
     assert "stopped 1 Monte Carlo" in warning
 

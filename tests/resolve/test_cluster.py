@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import sensitivity as sn
-from sensitivity.resolve import cluster, run
+from sensitivity.resolve import batch_solver, cluster
 from sensitivity.resolve.journal import JournalFile
 
 pytest.importorskip("distributed")
@@ -56,7 +56,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_rows(
         record(*arguments)
 
     monkeypatch.setattr(JournalFile, "record", record_and_stop_a_worker)
-    monkeypatch.setattr(run, "_TREE_POINTS", 3)  # so that there are tasks to lose
+    monkeypatch.setattr(batch_solver, "_TREE_POINTS", 3)  # so that there are tasks to lose
     study = {"sweep": {"scale:total_budget": "0.97:1.03:8", "scale:fit": [1, 1.1, 1.2]}}
     remote = sn.study(ontario, **study, scheduler=address, out=tmp_path / "rows.csv")
     assert workers[0].wait(timeout=5)

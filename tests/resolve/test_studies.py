@@ -14,7 +14,7 @@ from small_models import BINARY, POSITIVE, WHOLE, close, model
 import sensitivity as sn
 from sensitivity.core.batch import along
 from sensitivity.core.outcomes import SolveOptions, Status
-from sensitivity.resolve import base_case, run, tasks, workers
+from sensitivity.resolve import base_case, batch_solver, tasks, workers
 from sensitivity.solver.milp import Best
 
 
@@ -99,7 +99,7 @@ def without_the_tree(monkeypatch):
 def test_workers_change_no_digit(monkeypatch, options):
     monkeypatch.setattr(workers, "_START_UP", 0)  # so that even this little work is shared
     monkeypatch.setattr(workers, "_ROUND_TRIP", 0)
-    monkeypatch.setattr(run, "_TREE_POINTS", 40)
+    monkeypatch.setattr(batch_solver, "_TREE_POINTS", 40)
     shared, locally = [], workers.Workers._locally
     monkeypatch.setattr(workers.Workers, "_locally", lambda *a: shared.append(a) or locally(*a))
     one = sn.study(tariff(), draws(600), outputs=["x"], jobs=1, **options)
@@ -113,7 +113,7 @@ def test_workers_change_no_digit(monkeypatch, options):
 
 def test_the_callers_joblib_works_before_and_after_ours(monkeypatch):
     monkeypatch.setattr(workers, "_START_UP", 0)
-    monkeypatch.setattr(run, "_TREE_POINTS", 400)
+    monkeypatch.setattr(batch_solver, "_TREE_POINTS", 400)
     for _ in range(2):
         assert len(sn.study(tariff(), draws(1200), jobs=2)) == 1200
         assert workers._pools
@@ -121,7 +121,7 @@ def test_the_callers_joblib_works_before_and_after_ours(monkeypatch):
 
 
 def mean_objective(jobs):
-    workers._START_UP, run._TREE_POINTS = 0, 400
+    workers._START_UP, batch_solver._TREE_POINTS = 0, 400
     found = sn.risk(tariff(), ["need", "price"], samples=1200, jobs=jobs)
     return found.samples["objective"].mean()
 
@@ -152,7 +152,7 @@ def test_the_audit_solves_the_bad_tail(flip):
 @pytest.mark.parametrize("status", [Status.TIME_LIMIT, Status.ERROR])
 def test_an_audit_whose_solves_fail_is_no_evidence(without_the_tree, monkeypatch, status):
     solution = tariff()
-    monkeypatch.setattr(tasks, "_best", lambda *_: Best(status))
+    monkeypatch.setattr(tasks, "_best", lambda *_: Best.failed(status))
     rows = sn.study(solution, draws(400), method="screened", jobs=1)
     audit, notes = rows.attrs["audit"], " ".join(rows.attrs["notes"])
     assert (audit["size"], audit["tail"]) == (0, 0)

@@ -68,7 +68,8 @@ class Measured(DerivedSolution):
         regained = np.flatnonzero(~np.isnan(values) & (status == Status.INFEASIBLE))
         status[lacking], status[regained] = Status.INFEASIBLE, Status.OPTIMAL
         messages = outcomes.messages | dict.fromkeys(lacking.tolist(), _no_value(self.metric))
-        return replace(outcomes, objective=values, status=status, messages=messages, bound=values)
+        bound = np.full(len(values), np.nan)  # the metric is not what was optimized
+        return replace(outcomes, objective=values, status=status, messages=messages, bound=bound)
 
     def identity_for(self, batch: Batch) -> tuple[list[Any], Batch]:
         identity, batch = self._base.identity_for(batch)

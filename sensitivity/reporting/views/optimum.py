@@ -72,11 +72,14 @@ def ranked_prices(solution: Solution) -> pd.DataFrame:
     return binding.iloc[np.lexsort(keys)]
 
 
+_STATES = {"time_limit": "stopped at the time limit", "stalled": "not proven optimal"}
+
+
 def _status(solution: Solution) -> str:
     if not solution.optimized:
         return f"{solution.vocabulary.objective} of the base case"
     sense = "maximized" if solution.maximize else "minimized"
-    state = "optimal" if solution.status == "optimal" else "stopped at the time limit"
+    state = _STATES.get(solution.status, solution.status)
     return f"{sense}, {state}" + (f", gap {solution.gap:.2g}" if solution.plan else "")
 
 

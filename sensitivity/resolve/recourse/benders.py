@@ -30,7 +30,7 @@ from sensitivity.resolve.recourse.criterion import (
 from sensitivity.resolve.recourse.extensive import solved
 from sensitivity.resolve.recourse.master import Master
 from sensitivity.resolve.recourse.problem import Problem
-from sensitivity.solver.milp import NO_HEURISTICS, Best
+from sensitivity.solver.milp import Best
 
 _EARLY_ROUNDS = 20
 _FEASIBILITY_CUTS = 4  # in a round; each rules out about half of the samples that are left
@@ -131,7 +131,7 @@ class Decomposition:
         """The master's optimum, and whether it bounds every plan."""
         left = max(self._deadline - time.monotonic(), 0)
         search = replace(self._problem.search, time_limit=left, counts=self._first.counts)
-        search = replace(search, gap=search.gap / 2, options=NO_HEURISTICS if best else {})
+        search = replace(search, gap=search.gap / 2, heuristics=best is None)
         start = None if best is None else best.plan[integers]
 
         def within(radius: float) -> Best:
@@ -145,7 +145,7 @@ class Decomposition:
             return found, criterion is not None
         while found.status in (Status.UNBOUNDED, Status.INFEASIBLE):  # look further each time
             if self._radius > _WIDEST * self._size:
-                return Best(Status.UNBOUNDED), False
+                return Best.failed(Status.UNBOUNDED), False
             found = within(self._radius)
             self._radius *= 2
         return found, False

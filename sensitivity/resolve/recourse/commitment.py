@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from sensitivity.core.arrays import Floats, Ints
+from sensitivity.core.assembler import Assembler
 from sensitivity.core.batch import Batch
 from sensitivity.core.errors import InputError, listing, option
-from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
+from sensitivity.core.outcomes import Outcomes, SolveOptions
 from sensitivity.core.solution import Solution
 from sensitivity.resolve.recourse.stages import FirstStage, SecondStage
 from sensitivity.resolve.recourse.variables import committed_columns
@@ -133,17 +134,9 @@ class Samples:
         return Samples(self.commitment, len(points), parts, failed)
 
     def _joined(self, run: Callable[[Part], Outcomes], names: Sequence[str]) -> Outcomes:
-        objective, *numbers = np.full((1 + len(names), self.count), np.nan)
-        outputs = dict(zip(names, numbers, strict=True))
-        status, how = np.full(self.count, Status.ERROR, np.int8), np.zeros(self.count, np.int8)
-        messages, audit = dict(self.failed), None
+        results = Assembler(self.count, names, self.commitment.sign)
+        for point, reason in self.failed.items():
+            results.fail(point, reason)
         for part in self.parts:
-            found, at = run(part), part.points
-            objective[at], status[at], how[at] = found.objective, found.status, found.how
-            for name, values in outputs.items():
-                values[at] = found.outputs[name]
-            messages |= {int(at[point]): text for point, text in found.messages.items()}
-            if found.audit and not (audit and audit.failed):  # no failed audit is hidden
-                audit = found.audit
-        unnumbered = np.full(self.count, -1)
-        return Outcomes(objective, status, how, unnumbered, (), outputs, messages, audit)
+            results.add(part.points, run(part))
+        return results.outcomes()

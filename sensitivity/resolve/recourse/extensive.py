@@ -19,7 +19,6 @@ from sensitivity.resolve.recourse.blocks import Block, numbers_of
 from sensitivity.resolve.recourse.commitment import Samples
 from sensitivity.resolve.recourse.criterion import Criterion
 from sensitivity.solver.conflict import conflict
-from sensitivity.solver.lp import solve_lp
 from sensitivity.solver.milp import Best, Search, best_plan
 
 
@@ -112,13 +111,7 @@ def entry_count(samples: Samples) -> int:
 
 def solved(arrays: Arrays, integers: Ints, search: Search, start: Floats | None = None) -> Best:
     """An LP or a MILP."""
-    if len(integers):
-        return best_plan(arrays, integers, search, start)
-    answer = solve_lp(arrays, time_limit=search.time_limit)
-    if answer.status is not Status.OPTIMAL:
-        return Best(answer.status)
-    value = arrays.objective(answer.x)
-    return Best(answer.status, np.empty(0), answer, value, value)
+    return best_plan(arrays, integers, search, start)
 
 
 def why_infeasible(samples: Samples, suspects: Ints, names: list[str]) -> str:

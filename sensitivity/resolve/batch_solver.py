@@ -1,15 +1,16 @@
-"""One batch under way: the best known result at each point, and the pool of plans."""
+"""Divides the solves of one batch into tasks, and skips those that the journal has already."""
 
 import math
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints
+from sensitivity.core.assembler import Assembler
 from sensitivity.core.batch import Batch
-from sensitivity.core.errors import InputError
 from sensitivity.core.outcomes import How, Journal, Rows, SolveOptions, Status
 from sensitivity.core.progress import progress
 from sensitivity.resolve import tasks
@@ -29,7 +30,9 @@ _WORTH_A_STAKE = 1000  # points, for a tree that was slow on the base case
 Work = Generator[Rows, None, Ints]  # yields results, and returns the points that have none yet
 
 
-class Run:
+class BatchSolver:
+    """`results` has the best that is known at each point, which is final once it is `settled`."""
+
     def __init__(
         self,
         workers: Workers,
@@ -38,19 +41,15 @@ class Run:
         readout: Outputs,
         journal: Journal | None,
         search_seconds: float,
+        sign: float,
     ) -> None:
         self.batch, self.job, self.options = batch, workers.job, options
         self._workers, self.readout, self._journal = workers, readout, journal
         self._search_seconds = search_seconds
-        self.rows = Rows.pending(np.arange(len(batch)), len(readout.names))
-        self.how = np.full(len(batch), How.SOLVED, dtype=np.int8)
-        self.plan = np.full(len(batch), -1)
+        self.results = Assembler(len(batch), readout.names, sign, self.job.fixed.plan)
         self.settled: Bools = np.zeros(len(batch), dtype=bool)
-        self.pool: list[Floats] = []
-        self._numbers: dict[bytes, int] = {}
         self._offered: set[int] = set()
         self._tree_pays = True
-        self._number(self.job.fixed.plan)
 
     @property
     def open_points(self) -> Ints:
@@ -61,28 +60,27 @@ class Run:
         return self.job.search_for(self.options).gap
 
     def refuse(self, point: int, reason: str) -> None:
-        self.rows.status[point], self.rows.messages[point] = Status.ERROR, reason
+        self.results.fail(point, reason)
         self.settled[point] = True
 
     def hold(self, plan: Floats) -> None:
         """Settle every open point with this plan."""
         for rows in self._fixed(plan, self.open_points):
-            self._store(rows, np.ones(len(rows.points), dtype=bool))
-            self.plan[rows.points[rows.status == Status.OPTIMAL]] = self._number(plan)
-            self.settled[rows.points], self.rows.bound[rows.points] = True, rows.objective
+            self.results.store(rows, plan)
+            self.settled[rows.points] = True
 
     def offer(self, numbers: Ints) -> None:
-        """Give each open point the best so far of these plans of the pool and those before."""
+        """Value these known plans at each open point, and keep any that improves on its value."""
         for number in sorted({*numbers.tolist()} - self._offered - {-1}):
             self._offered.add(number)
-            for rows in self._fixed(self.pool[number], self.open_points):
-                known = self.rows.objective[rows.points]
-                better = (rows.status == Status.OPTIMAL) & ~(
-                    rows.objective >= known - tol.noise(known)
-                )
-                self._store(rows, better)
-                self.plan[rows.points[better]] = number
-                self.rows.bound[rows.points[better]] = -np.inf
+            plan = self.results.plans[number]
+            for rows in self._fixed(plan, self.open_points):
+                known = self.results.rows.objective[rows.points]
+                no_better = rows.objective >= known - tol.noise(known)
+                better = rows.only((rows.status == Status.OPTIMAL) & ~no_better)
+                # A bound with one plan held says nothing about the other plans.
+                unbounded = replace(better, bound=np.full(len(better.points), -np.inf))
+                self.results.store(unbounded, plan, How.SCREENED)
 
     @property
     def offered(self) -> int:
@@ -93,19 +91,16 @@ class Run:
 
         With `or_screen`, the tree must also keep up with screening, and what it leaves stays open.
         """
-        found: dict[int, Floats] = {}
+        known_plans = len(self.results.plans)
         with progress("Solving", len(points)) as advance:
             for rows in self._searches(points, or_screen):
-                self._store(rows, np.ones(len(rows.points), dtype=bool))
-                self._complete_bounds(rows)
-                self.settled[rows.points], self.plan[rows.points] = True, -1
-                found |= rows.plans
+                self.results.store(rows)
+                self.settled[rows.points] = True
                 advance(len(rows.points))
-        for point in sorted(found):  # in order, so that no number depends on who finished first
-            self.plan[point] = self._number(found[point])
+        self.results.renumber(points, known_plans)
 
     def _searches(self, points: Ints, or_screen: bool) -> Iterator[Rows]:
-        job, incumbents, options = self.job, np.maximum(self.plan, 0), self.options
+        job, incumbents, options = self.job, np.maximum(self.results.plan, 0), self.options
         points = yield from self._recalled(None, points)
         worth_a_try = job.tree_is_quick or len(points) >= _WORTH_A_STAKE
         tried = bool(job.core_size and worth_a_try and self._tree_pays)
@@ -118,7 +113,7 @@ class Run:
         seconds = job.search_work / 1e6
 
         def task(some: Ints) -> Task[Rows]:
-            plans = np.array([self.pool[number] for number in incumbents[some]])
+            plans = np.array([self.results.plans[number] for number in incumbents[some]])
             work = some, self.batch[some], self.readout, plans, options, tried
             return partial(tasks.optimize, *work)
 
@@ -138,15 +133,6 @@ class Run:
         seconds = 2e-4 if plan is not None else 5e-6 * core
         near = self.batch.by_neighbourhood(points)  # so that each lead starts close to its optimum
         return np.sort((yield from self._results(plan, near, max(size, 1), task, seconds)))
-
-    def _complete_bounds(self, rows: Rows) -> None:
-        """A journal holds no infinite bound, and an older one none at all."""
-        implied = np.select(
-            [rows.status == Status.OPTIMAL, np.isin(rows.status, tasks.LIMITS)],
-            [rows.objective - self.gap * np.abs(rows.objective), -np.inf],
-            np.nan,
-        )
-        self.rows.bound[rows.points] = np.where(np.isnan(rows.bound), implied, rows.bound)
 
     def _fixed(self, plan: Floats, points: Ints) -> Iterator[Rows]:
         with progress("Holding the plan", len(points)) as advance:
@@ -178,8 +164,7 @@ class Run:
     def _recalled(self, held: Floats | None, points: Ints) -> Work:
         wanted = np.zeros(len(self.batch), dtype=bool)
         wanted[points] = True
-        for rows in self._journal.recall(held) if self._journal else ():
-            self._check_fit(rows)
+        for rows in self.results.recall(self._journal, held):
             if len((rows := rows.only(wanted[rows.points])).points):
                 wanted[rows.points] = False
                 yield rows
@@ -202,24 +187,3 @@ class Run:
             left[rows.points] = False
             yield rows
         return points[left[points]]
-
-    def _check_fit(self, rows: Rows) -> None:
-        in_batch = ((rows.points >= 0) & (rows.points < len(self.batch))).all()
-        whole_plans = all(plan.shape == self.pool[0].shape for plan in rows.plans.values())
-        if not (in_batch and whole_plans and rows.outputs.shape[1] == len(self.readout.names)):
-            raise InputError("The journal holds rows of another study. Delete it to start again.")
-
-    def _store(self, rows: Rows, chosen: Bools) -> None:
-        rows = rows.only(chosen)
-        self.rows.status[rows.points], self.rows.objective[rows.points] = (
-            rows.status,
-            rows.objective,
-        )
-        self.rows.outputs[rows.points], self.rows.bound[rows.points] = rows.outputs, rows.bound
-        self.rows.messages.update(rows.messages)
-
-    def _number(self, plan: Floats) -> int:
-        if plan.tobytes() not in self._numbers:
-            self._numbers[plan.tobytes()] = len(self.pool)
-            self.pool.append(plan)
-        return self._numbers[plan.tobytes()]
