@@ -1,7 +1,7 @@
 """The keys for tax and debt, which the PV plan and the solar plant share."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -28,6 +28,7 @@ _SCHEDULES = 'Give a list of yearly shares, "macrs-5", or "straight-line-N" with
 class Tax(Section):
     depreciation: list[float] | str | None = None
     basis_reduction: Annotated[float, Field(ge=0, le=1)] = 0
+    exclude: list[str] | str | None = None  # a cell of a workbook need not hold a list
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Financing:
     credited: bool
     rules: TaxRules
     debt_years: int  # 0 for no loan
+    excluded: tuple[str, ...] = ()  # the costs that earn no credit and are not depreciated
 
     def spans(self) -> dict[str, int]:
         """What runs on after capital is spent, and for how many years."""
@@ -61,17 +63,25 @@ class Financing:
 
 
 def read_financing(
-    case_file: CaseFile, tax: Tax, debt_years: int | None, given: Collection[str]
+    case_file: CaseFile,
+    tax: Tax,
+    debt_years: int | None,
+    given: Collection[str],
+    costs: Sequence[str],
 ) -> Financing:
-    """`given` names the case's inputs. Problems are left for `case_file.check`."""
-    taxed = "tax_rate" in given
+    """`given` names the case's inputs, and `costs` the model's capital costs.
+
+    Problems are left for `case_file.check`.
+    """
+    taxed, credited = "tax_rate" in given, "tax_credit" in given
     if taxed and tax.depreciation is None and ("tax", "depreciation") not in case_file.faulty:
         warn(
             f"{case_file.place('inputs.tax_rate')}: there is a tax_rate but no [tax] "
             f"depreciation, so no capital is written off. {_SCHEDULES}"
         )
-    if not taxed and tax.model_fields_set:
-        warn(f"{case_file.place('tax')}: there is no tax_rate, so [tax] is not used.")
+    if not taxed and tax.model_fields_set - ({"exclude"} if credited else set()):
+        but = ", apart from exclude" if credited and tax.exclude is not None else ""
+        warn(f"{case_file.place('tax')}: there is no tax_rate, so [tax] is not used{but}.")
     terms = {"inputs.debt_rate": "debt_rate" in given, "horizon.debt_years": debt_years is not None}
     if "debt_share" in given:
         require(case_file, "inputs.debt_share", terms)
@@ -79,7 +89,18 @@ def read_financing(
         warn(f"{case_file.place(unused[0])}: there is no debt_share, so there is no loan.")
     rules = TaxRules(_depreciation(case_file, tax.depreciation), tax.basis_reduction)
     term = debt_years if debt_years and "debt_share" in given else 0
-    return Financing(taxed, "tax_credit" in given, rules, term)
+    return Financing(taxed, credited, rules, term, _excluded(case_file, tax.exclude, costs))
+
+
+def warn_of_land(case_file: CaseFile, tax: Tax, financing: Financing) -> None:
+    """For a case that pays for land."""
+    gains = ["earns the tax credit"] * financing.credited
+    gains += ["is depreciated"] * (financing.taxed and any(financing.rules.depreciation))
+    if gains and tax.exclude is None:
+        warn(
+            f"{case_file.place('tax')}: land_cost {listing(gains)} as if it were equipment. "
+            'Give [tax] exclude = ["land_cost"], or exclude = [] if that is meant.'
+        )
 
 
 def require(case_file: CaseFile, key: str, others: dict[str, bool]) -> None:
@@ -102,6 +123,18 @@ def horizon_notes(spans: dict[str, int], spent: int, last: int, years: int) -> l
         f"Nothing later is counted{unpaid}. To count it all, set horizon.years to "
         f"{years + max(cut.values()) - last}."
     ]
+
+
+def _excluded(
+    case_file: CaseFile, written: list[str] | str | None, costs: Sequence[str]
+) -> tuple[str, ...]:
+    names = re.split("[,;]", written) if isinstance(written, str) else written or []
+    known = {folded(cost): cost for cost in costs}
+    for name in names:
+        if folded(name) not in known:
+            problem = f"exclude names {quoted(name.strip())}, which is no capital cost."
+            case_file.complain("tax.exclude", f"{problem} Choose among {listing(costs, 9)}.")
+    return tuple(cost for key, cost in known.items() if key in map(folded, names))
 
 
 def _depreciation(case_file: CaseFile, written: list[float] | str | None) -> tuple[float, ...]:

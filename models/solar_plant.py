@@ -17,7 +17,7 @@ from sensitivity.inputs import project_inputs
 from sensitivity.inputs.case_file import CaseFile
 from sensitivity.inputs.project_inputs import PRICE, RATE, SHARE, Input, Inputs, Usual, discounting
 
-from .financing import TITLES, DebtYears, Tax, horizon_notes, read_financing, require
+from .financing import TITLES, DebtYears, Tax, horizon_notes, read_financing, require, warn_of_land
 
 _YIELD = Usual(Domain(300, 3500), "For a capacity factor, multiply it by 8,760.")
 _PER_KW = Usual(Domain(20, 50_000), "If it is in $/W, multiply it by 1,000.")
@@ -59,7 +59,8 @@ class Horizon(project_inputs.Horizon):
 def build(case_file: CaseFile) -> Project:
     x = project_inputs.read_inputs(case_file, INPUTS, Horizon, tax=Tax)
     last = x.horizon.years
-    financing = read_financing(case_file, x.sections["tax"], x.horizon.debt_years, x.symbols)
+    tax = x.sections["tax"]
+    financing = read_financing(case_file, tax, x.horizon.debt_years, x.symbols, _SITE_COSTS)
     contract_years = last if x.horizon.contract_years is None else x.horizon.contract_years
     if contract_years < last:
         require(case_file, "horizon.contract_years", {"inputs.market_price": "market_price" in x})
@@ -69,6 +70,8 @@ def build(case_file: CaseFile) -> Project:
             "market_price is not used. Give a shorter horizon.contract_years."
         )
     case_file.check()
+    if case_file.data["inputs"].get("land_cost"):
+        warn_of_land(case_file, tax, financing)
     notes = horizon_notes(financing.spans(), 0, last, last)
     for note in notes:
         warn(note)
@@ -83,7 +86,9 @@ def build(case_file: CaseFile) -> Project:
     lines = {REVENUE: revenue, OM: {t: -om[t] for t in years}, CAPITAL: {0: -capital[0]}}
     earnings = {t: revenue[t] - om[t] for t in years}
     credit = {0: x["tax_credit"]} if financing.credited else None
-    lines |= tax_lines(earnings, capital, optional("tax_rate"), credit, financing.rules)
+    equipment = (optional(cost, 0) for cost in _SITE_COSTS if cost not in financing.excluded)
+    eligible = {0: x["capacity"] * sum(equipment)}
+    lines |= tax_lines(earnings, eligible, optional("tax_rate"), credit, financing.rules)
     debt, metrics = {}, [*METRICS]
     if financing.debt_years:
         terms = x["debt_share"], x["debt_rate"], financing.debt_years

@@ -16,6 +16,7 @@ HOURS, DAY = 8760, 24
 BASE_MVA = 100
 KILO = 1000
 PV, DEMAND, PRICE = SHAPES = ("pv_shape", "demand_shape", "price_shape")
+SITE_COSTS = ("unit_cost", "labour_cost", "transport_cost", "land_cost")  # of PV, in $/kW
 
 Period = tuple[Any, ...]  # (year,), or (year, slice) in a case with time slices
 
@@ -67,8 +68,8 @@ class PlanInputs:
     zones: tuple[str, ...]
     lines: tuple[Line, ...]
     must_run: bool
-    # The paper's 17 inputs, growth applied, then the optional ones that the case gives. In
-    # `zone_limit`, inf is none. Labels run year first, then zone or line.
+    # The inputs that the case gives, growth applied. In `zone_limit` and `interconnection_limit`,
+    # inf is none. Labels run year first, then zone or line.
     families: Mapping[str, Family]
     slices: Slices | None
     contract_years: int  # at most the lifetime
@@ -86,11 +87,23 @@ class PlanInputs:
 
     @property
     def has_market(self) -> bool:
-        return self.has_storage or self.contract_years < self.lifetime
+        return self.has_storage or self.has_share or self.contract_years < self.lifetime
+
+    @property
+    def has_share(self) -> bool:
+        return "contract_share" in self.families
+
+    @property
+    def has_network(self) -> bool:
+        return "demand" in self.families
 
     def vintages(self, year: int, life: int) -> range:
         """The paper's (12)-(15): what is built runs from the year after, for its life."""
         return range(max(self.building.start, year - life), min(self.building.stop, year))
+
+    def out_of_contract(self, year: int) -> list[int]:
+        """The vintages in service whose contract has ended."""
+        return [v for v in self.vintages(year, self.lifetime) if year - v > self.contract_years]
 
     def stores(self, year: int) -> bool:
         """Whether storage, and PV to charge it, can be in service."""

@@ -59,7 +59,8 @@ def build_model(inputs: PlanInputs) -> Any:
     paper.add_building(m, inputs)
     if "zone_limit" in inputs.families:
         capacity.add_zone_limit(m, inputs)
-    paper.add_network(m, inputs)
+    if inputs.has_network:
+        paper.add_network(m, inputs)
     paper.add_money(m, inputs)
     if "min_capacity" in inputs.families:
         capacity.add_least_capacity(m)
@@ -67,10 +68,16 @@ def build_model(inputs: PlanInputs) -> Any:
         capacity.add_fixed_om(m, inputs)
     if inputs.slices or inputs.has_market:
         slices.add_slices(m, inputs)
+        if inputs.has_network:
+            slices.add_conventional_slices(m, inputs)
     if inputs.has_market:
         contract.add_market(m, inputs)
     if inputs.has_storage:
         storage.add_storage(m, inputs)
+    if "interconnection_limit" in inputs.families:
+        capacity.add_interconnection(m, inputs)
+    if "capital_budget" in inputs.families:
+        capacity.add_capital_budget(m)
     money.add_tax(m, inputs)
     return m
 
@@ -101,7 +108,7 @@ def _sites(m: Any) -> dict[str, Site]:
 
 def _cells(m: Any) -> dict[str, Ints]:
     """Where each entry of a variable stands in a flat array of periods by zones."""
-    at = {index: number for number, index in enumerate(m.angle)}  # it has every period and zone
+    at = {index: number for number, index in enumerate(m.delivered)}  # every period and zone
     return {
         name: np.array([at[index] for index in getattr(m, name, ())], dtype=np.intp)
         for name in BY_PERIOD

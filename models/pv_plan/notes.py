@@ -19,7 +19,14 @@ _SUN, _LOAD = 0, 1  # nodes that no zone's name can equal
 def plan_notes(results: Results) -> list[str]:
     inputs = results.inputs
     made = inputs.slices.notes if inputs.slices else ()
-    return [*_on_curtailment(results), *_on_noon(results), *on_horizon(inputs), *made]
+    return [
+        *_on_curtailment(results),
+        *_on_option(results),
+        *_on_noon_at_connections(results),
+        *(_on_noon(results) if inputs.has_network else ()),
+        *on_horizon(inputs),
+        *made,
+    ]
 
 
 def on_horizon(inputs: PlanInputs) -> list[str]:
@@ -49,10 +56,15 @@ def omissions(inputs: PlanInputs) -> Iterator[str]:
     if "degradation" not in inputs.families:
         yield "Output does not degrade."
     yield from inputs.financing.omissions()
-    yield (
-        "The network is a DC power flow without losses, outages or new lines. Other generation "
-        "gives way to PV at no cost, with no least output or limit on ramping."
-    )
+    if inputs.has_share:
+        yield "The buyer takes its share as it is produced, with no guaranteed volume or penalty."
+    if inputs.has_network:
+        yield (
+            "The network is a DC power flow without losses, outages or new lines. Other "
+            "generation gives way to PV at no cost, with no least output or limit on ramping."
+        )
+    else:
+        yield "There is no network: the market takes all that a zone delivers, without losses."
     yield "Nothing is replaced, and nothing has a value after the horizon."
 
 
@@ -72,11 +84,12 @@ def _on_curtailment(results: Results) -> list[str]:
         return []
     years = np.array(results.inputs.years)
     share = f"{1 - made.sum() / possible.sum():.1%} of its possible output"
-    budget_binds = abs(results.solution.duals["total_budget_limit"]) > tol.NONZERO_DUAL
+    budget_binds = abs(results.solution.duals.get("total_budget_limit", 0)) > tol.NONZERO_DUAL
+    outlet = "the network" if results.inputs.has_network else "the connection"
     cause = (
         "because the total budget, which also pays for O&M, runs out"
         if budget_binds
-        else "because the network cannot take it or it does not pay"
+        else f"because {outlet} cannot take it or it does not pay"
     )
     remedy = "Set must_run = true to forbid curtailment."
     zones = results.curtailment().sort_values("curtailed", ascending=False, kind="stable")
@@ -95,11 +108,49 @@ def _on_curtailment(results: Results) -> list[str]:
     return [f"The plan curtails {share}, in {span(years[curtailed])}, {cause}. {remedy}"]
 
 
+def _on_option(results: Results) -> list[str]:
+    inputs = results.inputs
+    share = results.contracted_share() if inputs.has_storage and not inputs.has_share else None
+    if share is None:
+        return []
+    return [
+        "There is no contract_share, so the tariff is an option that storage can bypass. The "
+        f"plants under contract deliver {share:.1%} of their output at it. If the buyer takes a "
+        "fixed share, give contract_share."
+    ]
+
+
+def _flat_capacity(results: Results) -> Floats:
+    """MW of PV by years and zones, where its output has no shape."""
+    slices, capacity = results.inputs.slices, results.in_service()
+    return capacity * (np.ptp(slices.shapes[PV], axis=0) <= tol.NEGLIGIBLE) if slices else capacity
+
+
+def _on_noon_at_connections(results: Results) -> list[str]:
+    inputs = results.inputs
+    if "interconnection_limit" not in inputs.families:
+        return []
+    capacity, limits = _flat_capacity(results), results.input("interconnection_limit")
+    stuck = _CLEAR_NOON * capacity - limits
+    year, zone = np.unravel_index(stuck.argmax(), stuck.shape)
+    if stuck[year, zone] <= 0:
+        return []
+    return [
+        f"In {inputs.years[year]}, {capacity[year, zone]:,.6g} MW of PV in {inputs.zones[zone]} "
+        f"stands behind a {limits[year, zone]:,.6g} MW connection. {_hidden(stuck[year, zone])}"
+    ]
+
+
+def _hidden(stuck: float) -> str:
+    return (
+        f"Yearly averages hide this: at a clear noon about {stuck:,.0f} MW would be curtailed, so "
+        "the NPV is too high. Give the case `slices` with a pv_shape."
+    )
+
+
 def _on_noon(results: Results) -> list[str]:
     """Where PV with a flat shape could not be delivered at noon, in the year that is worst."""
-    inputs, capacity = results.inputs, results.in_service()
-    if inputs.slices:
-        capacity = capacity * (np.ptp(inputs.slices.shapes[PV], axis=0) <= tol.NEGLIGIBLE)
+    inputs, capacity = results.inputs, _flat_capacity(results)
     demand, limits = results.input("demand"), results.input("line_limit")
     angles = (results.input("angle_max") - results.input("angle_min")).item()
     room = np.minimum(limits, BASE_MVA * results.input("susceptance") * angles)
@@ -119,8 +170,7 @@ def _on_noon(results: Results) -> list[str]:
     return [
         f"In {inputs.years[year]}, {capacity[year, inside].sum():,.6g} MW of PV in "
         f"{listing(sites, 3)} {way_out}, with {demand[year, inside].sum():,.6g} MW of demand on "
-        f"its side. Yearly averages hide this: at a clear noon about {stuck:,.0f} MW would be "
-        "curtailed, so the NPV is too high. Give the case `slices` with a pv_shape."
+        f"its side. {_hidden(stuck)}"
     ]
 
 

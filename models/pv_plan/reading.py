@@ -12,15 +12,19 @@ from sensitivity.inputs.case_file import CaseFile
 from sensitivity.tables.numerals import is_numeral
 from sensitivity.tables.table import Table
 
-from ..financing import read_financing, require
+from ..financing import read_financing, require, warn_of_land
 from . import limits, tables
-from .inputs import PV, Line, PlanInputs
+from .inputs import PV, SITE_COSTS, Line, PlanInputs
 from .notes import on_horizon
-from .schema import FRACTION, INPUTS, LINE, ZONE, Horizon, PlanCase
+from .schema import FRACTION, INPUTS, LINE, NETWORK, ZONE, Horizon, PlanCase
 from .slicing import read_slices
 from .tables import Axis, Given
 
 _ABOVE_CAPACITY = 1.1  # PV that gives this much of its capacity has the wrong shape or level
+_BOUNDS = {
+    *("capital_budget", "annual_budget", "total_budget"),
+    *("zone_limit", "interconnection_limit", "demand"),
+}
 
 
 def read_inputs(case_file: CaseFile) -> PlanInputs:
@@ -49,13 +53,22 @@ def read_inputs(case_file: CaseFile) -> PlanInputs:
     families = {
         name: _family(case_file, name, g, rates.get(name), axes) for name, g in given.items()
     }
+    if "demand" in families and not lines:  # a network's inputs by line, with no entries
+        empty = Given(np.empty((1, 0)), lambda _: "")
+        for name in ("susceptance", "line_limit"):
+            families.setdefault(name, _family(case_file, name, empty, rates.get(name), axes))
+        families = {name: families[name] for name in INPUTS if name in families}
     named = {*given, *(name for name, value in vars(case.inputs).items() if value is not None)}
     _check_additions(case_file, case, named)
-    financing = read_financing(case_file, case.tax, horizon.debt_years, named)
+    _check_network(case_file, named, LINE in listed, bool(lines))
+    costs = (*SITE_COSTS, "storage_cost")
+    financing = read_financing(case_file, case.tax, horizon.debt_years, named, costs)
     slices = read_slices(case_file, case, zones, len(lines), "storage_cost" in named)
     case_file.check()
     for name, source in given.items():
         _warn_of_unit(name, source)
+    if "land_cost" in families and families["land_cost"].values.any():
+        warn_of_land(case_file, case.tax, financing)
     contract_years = horizon.lifetime if horizon.contract_years is None else horizon.contract_years
     inputs = PlanInputs(
         years,
@@ -87,20 +100,55 @@ def _check_additions(case_file: CaseFile, case: PlanCase, named: Collection[str]
     idle = {}
     if ends_early:
         require(case_file, "horizon.contract_years", market)
+    if "contract_share" in named:
+        if not ends_early:
+            require(case_file, "inputs.contract_share", market)
+        if horizon.contract_years == 0:
+            idle["inputs.contract_share"] = "contract_years is 0, so nothing is under contract."
     if "storage_cost" in named:
         require(case_file, "inputs.storage_cost", storage | market)
     elif any(storage.values()) or horizon.storage_lifetime:
         idle["inputs.storage_hours"] = "there is no storage_cost, so no storage is built."
-    if "market_price" in named and not (ends_early or "storage_cost" in named):
+    if "market_price" in named and not (
+        ends_early or {"storage_cost", "contract_share"} & {*named}
+    ):
         idle["inputs.market_price"] = (
             "plants earn the fit for their whole lives, so market_price is not used. Give a "
-            "shorter horizon.contract_years."
+            "contract_share, or a shorter horizon.contract_years."
+        )
+    if not _BOUNDS & {*named}:
+        idle["inputs"] = (
+            "nothing limits what is built, so a site that pays is built without end. Give a "
+            "capital_budget, a zone_limit or an interconnection_limit."
         )
     for name, rate in vars(case.growth).items():
-        if rate is not None and INPUTS[name].optional and name not in named:
+        if rate is not None and name not in named:
             idle[f"growth.{name}"] = f"there is no {name}, so it cannot grow."
     for key, problem in idle.items() if not case_file.problems else ():
         warn(f"{case_file.place(key)}: {problem}")
+
+
+def _check_network(
+    case_file: CaseFile, named: Collection[str], has_table: bool, has_lines: bool
+) -> None:
+    """Half a network is one problem, however many of its inputs are missing."""
+    found = [name for name in NETWORK if name in named]
+    missing = [
+        name
+        for name in NETWORK
+        if name not in named
+        and (has_lines or LINE not in INPUTS[name].axes)
+        and not case_file.faulty & {("inputs",), ("inputs", name)}
+    ]
+    if missing and (found or has_table):
+        parts = ["lines"] * has_table + found
+        case_file.complain(
+            "inputs",
+            f"{listing(missing, 7)} {'is' if len(missing) == 1 else 'are'} missing, so the case "
+            f"has half a network. Give {'it' if len(missing) == 1 else 'them'} in [inputs] or as "
+            "a column of the zone or line table. Or, for each zone to sell to the market "
+            f"directly, remove {listing(parts, 8)}.",
+        )
 
 
 def _warn_of_shapes(case_file: CaseFile, inputs: PlanInputs) -> None:
@@ -193,8 +241,8 @@ def _gather(
         if value is not None:
             with case_file.problems.gathering(places[name]):
                 given[name] = _written(case_file, name, value, axes)
-        elif LINE in spec.axes and not axes[LINE].labels:
-            given[name] = Given(np.empty((1, 0)), lambda _: "")
+        elif name in NETWORK:  # `_check_network` says which are missing
+            continue
         elif not (spec.optional or case_file.faulty & {("inputs",), ("inputs", name)}):
             homes = [f" or as a column of the {axis} table" for axis in spec.axes if axis != YEAR]
             case_file.complain("inputs", f"{name} is missing. Give it in [inputs]{''.join(homes)}.")
@@ -240,20 +288,18 @@ def _family(
     outside = ~spec.domain.contains(given.values) & ~np.isnan(given.values)
     for at in map(tuple, np.argwhere(outside)):
         value = float(given.values[at])
-        in_percent = spec.unit == FRACTION and 1 < value <= 100
+        in_percent = spec.unit == FRACTION and 1 < value <= min(100 * spec.domain.high, 200)
         remedy = f" For {value:g}%, write {value / 100:g}." if in_percent else ""
         problem = f"{name} is {value:g}, but must be {spec.domain}.{remedy}"
         case_file.problems.add(given.place(at), problem)
-    if name != "zone_limit":  # of the optional inputs, only a limit can be left empty
-        for at in map(tuple, np.argwhere(np.isinf(given.values) & ~outside)):
-            case_file.problems.add(given.place(at), "the cell is empty. Fill in a number.")
     values, growth = np.broadcast_to(given.values, shape).flatten(), None
     if rate is not None:
         steps = np.arange(shape[0]).reshape((-1, 1)[: len(shape)])
         growth = np.broadcast_to((1 + rate) ** steps, shape).flatten()
         with np.errstate(over="ignore"):
             values = values * growth
-        is_valid = spec.domain.contains(values) & np.isfinite(values) | np.isnan(values)
+        is_number = np.broadcast_to(np.isfinite(given.values), shape).flatten()
+        is_valid = spec.domain.contains(values) & np.isfinite(values) | ~is_number
         if given.by_year:
             problem = f"{name} has a value for each year, so it cannot grow too. Remove one."
             case_file.complain(("growth", name), problem)

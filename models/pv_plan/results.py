@@ -42,18 +42,18 @@ class Results:
             values.reshape(len(self.inputs.years), -1 if len(values) else 0) if by_year else values
         )
 
-    def in_service(self, degradation: float = 0) -> Floats:
-        """MW of PV, by years and zones."""
+    def in_service(self, degradation: float = 0, life: int | None = None) -> Floats:
+        """MW of PV, by years and zones. With a `life`, only that of plants no older."""
+        life = self.inputs.lifetime if life is None else life
         age = np.subtract.outer(np.array(self.inputs.years), self.pv.index.to_numpy()) - 1
-        kept = np.where(
-            (age >= 0) & (age < self.inputs.lifetime), (1 - degradation) ** age.clip(0), 0
-        )
+        kept = np.where((age >= 0) & (age < life), (1 - degradation) ** age.clip(0), 0)
         return np.asarray(kept @ self.pv.to_numpy())
 
     @cached_property
     def possible_energy(self) -> Floats:
         capacity = self.in_service(self.input("degradation").sum())
-        return HOURS * self.input("pv_capacity_factor") * capacity
+        weather = self.input("weather") if "weather" in self.inputs.families else 1
+        return HOURS * self.input("pv_capacity_factor") * weather * capacity
 
     @cached_property
     def energy(self) -> Floats:
@@ -66,7 +66,18 @@ class Results:
         table = pd.DataFrame({"possible": possible, "curtailed": lost}, index)[possible > 0]
         return table.assign(share=table["curtailed"] / table["possible"])
 
-    def network(self) -> Network:
+    def contracted_share(self) -> float | None:
+        """Of what the plants in contract generate. All of a zone's plants are curtailed alike."""
+        degradation = self.input("degradation").sum()
+        young = self.in_service(degradation, self.inputs.contract_years)
+        every = self.in_service(degradation)
+        made = (self.energy * np.divide(young, every, np.zeros_like(young), where=every > 0)).sum()
+        sold = _named(self.solution.variables, "contracted_energy").sum()
+        return min(1.0, float(sold / made)) if made > tol.NEGLIGIBLE else None
+
+    def network(self) -> Network | None:
+        if not self.inputs.has_network:
+            return None
         inputs, flows, binding = self.inputs, self._flows, self._binding
         output = (
             self.energy[:, None] if inputs.slices is None else self._sold + self._power("discharge")

@@ -1,6 +1,6 @@
 """The keys of a PV plan's case file, and the indices, unit and range of each input."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf, pi
 from typing import Annotated, Any
 
@@ -27,13 +27,15 @@ class Input:
     usual: tuple[float, float] = (0, inf)  # outside it, a value other than 0 draws a warning
     mistaken_for: str = ""  # the unit that such a value is probably in
     optional: bool = False
+    may_be_empty: bool = False  # a limit whose empty cell means that there is none
 
 
-def _site_cost(lowest: float = 0) -> Input:
-    return Input((YEAR, ZONE), "$/kW", usual=(lowest, 50_000), mistaken_for="$/W or $/MW")
+def _site_cost(lowest: float = 0, optional: bool = True) -> Input:
+    usual = (lowest, 50_000)
+    return Input((YEAR, ZONE), "$/kW", usual=usual, mistaken_for="$/W or $/MW", optional=optional)
 
 
-_BUDGET: dict[str, Any] = {"usual": (10_000, inf), "mistaken_for": "millions"}
+_BUDGET: dict[str, Any] = {"usual": (10_000, inf), "mistaken_for": "millions", "optional": True}
 _PRICE: dict[str, Any] = {"usual": (0, 2), "mistaken_for": "$/MWh or cents"}
 _POWER: dict[str, Any] = {"usual": (0, 300_000), "mistaken_for": "kW or MWh"}
 _CAPACITY_FACTOR = Input((ZONE,), FRACTION, _SHARE)
@@ -44,11 +46,13 @@ INPUTS = {
     "discount_rate": Input((YEAR,), FRACTION, Domain(-1, 1, True), (0, 0.5), "percent"),
     "annual_budget": Input((YEAR,), "$", **_BUDGET),
     "total_budget": Input((), "$", **_BUDGET),
-    "unit_cost": _site_cost(lowest=20),
+    "unit_cost": _site_cost(lowest=20, optional=False),
     "labour_cost": _site_cost(),
     "land_cost": _site_cost(),
     "transport_cost": _site_cost(),
-    "om_cost": Input((YEAR, ZONE), "$/kWh", usual=(0, 0.5), mistaken_for="$/MWh or $/kW a year"),
+    "om_cost": Input(
+        (YEAR, ZONE), "$/kWh", usual=(0, 0.5), mistaken_for="$/MWh or $/kW a year", optional=True
+    ),
     "pv_capacity_factor": _CAPACITY_FACTOR,
     "conventional_capacity_factor": _CAPACITY_FACTOR,
     "demand": Input((YEAR, ZONE), "MW", **_POWER),
@@ -58,20 +62,31 @@ INPUTS = {
     "angle_min": Input((), "rad", Domain(high=0), (0, 2 * pi), "degrees"),
     "angle_max": Input((), "rad", usual=(0, 2 * pi), mistaken_for="degrees"),
     "degradation": Input((), FRACTION, _SHARE, (0, 0.05), "percent", optional=True),
-    "zone_limit": Input((ZONE,), "MW", optional=True, **_POWER),
+    "zone_limit": Input((ZONE,), "MW", optional=True, may_be_empty=True, **_POWER),
     "market_price": Input((YEAR, ZONE), "$/kWh", optional=True, **_PRICE),
     "fixed_om_cost": Input(
         (YEAR, ZONE), "$/kW a year", usual=(1, 500), mistaken_for="$/kWh or $/MW", optional=True
     ),
     "min_capacity": Input((), "MW", optional=True, **_POWER),
-    "storage_cost": replace(_site_cost(lowest=20), optional=True),
+    "storage_cost": _site_cost(lowest=20),
     "storage_hours": Input((), "h", usual=(0, 24), mistaken_for="MWh or minutes", optional=True),
     "storage_efficiency": Input((), FRACTION, _SHARE, (0.3, 1), "the share lost", optional=True),
     "tax_rate": Input((YEAR,), FRACTION, _SHARE, optional=True),
     "tax_credit": Input((YEAR,), FRACTION, _SHARE, optional=True),  # by the year of spending
     "debt_share": Input((), FRACTION, _SHARE, optional=True),
     "debt_rate": Input((), FRACTION, _SHARE, (0, 0.5), "percent", optional=True),
+    "contract_share": Input((ZONE,), FRACTION, _SHARE, optional=True),
+    "capital_budget": Input((), "$", **_BUDGET),
+    "interconnection_limit": Input((YEAR, ZONE), "MW", optional=True, may_be_empty=True, **_POWER),
+    "weather": Input(
+        (YEAR, ZONE), FRACTION, Domain(0, 10), (0.5, 1.5), "a change, not a factor", optional=True
+    ),
 }
+# A case gives all of these or none. Those by line are needed only where there are lines.
+NETWORK = (
+    *("demand", "conventional_capacity", "conventional_capacity_factor"),
+    *("susceptance", "line_limit", "angle_min", "angle_max"),
+)
 
 Rate = Annotated[float, Field(gt=-1, lt=1)]
 Life = Annotated[int, Field(ge=1, le=1_000_000)]

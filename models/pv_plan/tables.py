@@ -173,14 +173,14 @@ def _given(table: Table, name: str, axes: list[Axis], rows: Ints, columns: Ints)
     order = [names.index(axis) for axis in spec.axes if axis in names]
     shape = [len(axes[names.index(axis)].labels) if axis in names else 1 for axis in spec.axes]
     rows, columns = (np.transpose(cells, order).reshape(shape) for cells in (rows, columns))
-    values, blanks = np.full(shape, np.nan), [""] if spec.optional else []
+    values, blanks = np.full(shape, np.nan), [""] if spec.may_be_empty else []
     for column in map(int, np.unique(columns[columns != _OUTSIDE])):
         is_label = any(axis.position(table.headers[column]) is not None for axis in axes)
         written = "" if is_label else table.unit(column)
         numbers = table.numbers(column, spec.unit, blanks=blanks, written=written)
         here = (columns == column) & (rows != _OUTSIDE)
         values[here] = numbers[rows[here]]
-    if spec.optional:
+    if spec.may_be_empty:
         values[np.isnan(values)] = np.inf  # an empty limit is none
     return Given(values, lambda at: table.place(int(rows[at]), int(columns[at])), YEAR in names)
 

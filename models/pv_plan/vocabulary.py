@@ -16,12 +16,18 @@ from .inputs import PlanInputs
 from .notes import omissions, plan_notes, span
 from .results import DECISIONS, Results, Site
 
-_LIMITS = ("annual_budget", "total_budget", "zone_limit", "line_limit", "min_capacity")
+_LIMITS = (
+    *("annual_budget", "total_budget", "capital_budget"),
+    *("zone_limit", "line_limit", "interconnection_limit", "min_capacity"),
+)
 _DEFINITIONS = """mean_possible_power yearly_pv_energy yearly_conventional_energy storage_balance
-    yearly_contracted_energy yearly_market_energy storage_in_service yearly_storage_loss"""
+    yearly_contracted_energy yearly_market_energy storage_in_service yearly_storage_loss
+    output_by_contract"""
 _MW = """possible_power contracted_power merchant_power conventional_power new_storage storage_power
     charge discharge least_capacity mean_possible_power pv_power_limit contracted_power_limit
-    merchant_power_limit whole_storage_blocks storage_in_service charge_limit discharge_limit"""
+    merchant_power_limit whole_storage_blocks storage_in_service charge_limit discharge_limit
+    output_in_contract output_out_of_contract in_contract_limit out_of_contract_limit
+    output_by_contract buyers_share interconnection"""
 _MWH = """contracted_energy market_energy stored storage_loss yearly_pv_energy stored_limit
     yearly_conventional_energy yearly_contracted_energy yearly_market_energy storage_balance
     yearly_storage_loss"""
@@ -39,6 +45,7 @@ _UNITS = {
     "flow_limit": "MW",
     "annual_budget_limit": "$",
     "total_budget_limit": "$",
+    "capital_budget_limit": "$",
     "storage_blocks": "blocks",
     **dict.fromkeys(_MW.split(), "MW"),
     **dict.fromkeys(_MWH.split(), "MWh"),
@@ -69,6 +76,10 @@ _TITLES = {
     "storage_cost": "storage cost",
     "storage_hours": "hours of storage",
     "storage_efficiency": "storage efficiency",
+    "contract_share": "share under contract",
+    "capital_budget": "capital budget",
+    "interconnection_limit": "limit on a zone's connection",
+    "weather": "weather",
     **financing.TITLES,
     "whole_blocks": "capacity comes in whole blocks",
     "pv_energy_limit": "output is limited by the sun",
@@ -78,6 +89,12 @@ _TITLES = {
     "flow_limit": "a line's capacity",
     "annual_budget_limit": "a year's capital budget",
     "total_budget_limit": "all capital and O&M",
+    "capital_budget_limit": "all capital",
+    "interconnection": "a zone's connection",
+    "buyers_share": "the buyer takes its share",
+    "in_contract_limit": "output of the plants in contract",
+    "out_of_contract_limit": "output of the plants out of contract",
+    "output_by_contract": "output in and out of contract",
     "least_capacity": "the least PV to build",
     "mean_possible_power": "the plants' mean possible output",
     "pv_power_limit": "output is limited by the sun",
@@ -96,6 +113,8 @@ _TITLES = {
     "yearly_storage_loss": "a year's storage losses",
     "the lower bound of contracted_power": "no sales in contract",
     "the lower bound of merchant_power": "no sales to the market",
+    "the lower bound of output_in_contract": "no output in contract",
+    "the lower bound of output_out_of_contract": "no output out of contract",
     "the lower bound of conventional_power": "no conventional output",
     "the upper bound of conventional_power": "conventional capacity",
     "the lower bound of charge": "no charging",
@@ -165,7 +184,7 @@ class PlanVocabulary(Vocabulary):
         built.attrs["unit"] = "MW"
         return built
 
-    def network(self, solution: Solution) -> Network:
+    def network(self, solution: Solution) -> Network | None:
         return self._results(solution).network()
 
     def curtailment(self, solution: Solution) -> pd.DataFrame:

@@ -6,13 +6,14 @@ from sensitivity.finance.debt import debt_lines
 from sensitivity.finance.ledger import ByYear
 from sensitivity.finance.tax import tax_lines
 
-from ..inputs import PlanInputs
+from ..inputs import KILO, PlanInputs
 
 
 def taxes(m: Any, inputs: PlanInputs) -> dict[str, dict[int, Any]]:
     earnings = {k: m.revenue[k] - m.operating_cost[k] for k in m.years}
     rate, credit = getattr(m, "tax_rate", None), getattr(m, "tax_credit", None)
-    return tax_lines(earnings, _capital(m), rate, credit, inputs.financing.rules)
+    eligible = {k: spent - _excluded(m, inputs, k) for k, spent in _capital(m).items()}
+    return tax_lines(earnings, eligible, rate, credit, inputs.financing.rules)
 
 
 def add_tax(m: Any, inputs: PlanInputs) -> None:
@@ -27,6 +28,16 @@ def debt(m: Any, inputs: PlanInputs) -> dict[str, dict[int, Any]]:
         return {}
     terms = m.debt_share, m.debt_rate, inputs.financing.debt_years
     return debt_lines(m.years, _capital(m), *terms, getattr(m, "tax_rate", None))
+
+
+def _excluded(m: Any, inputs: PlanInputs, k: int) -> Any:
+    """The capital that earns no credit and is not depreciated."""
+    return KILO * sum(
+        getattr(m, cost)[k, i] * (m.new_storage if cost == "storage_cost" else m.new_capacity)[k, i]
+        for cost in inputs.financing.excluded
+        if cost in inputs.families
+        for i in m.zones
+    )
 
 
 def _capital(m: Any) -> ByYear:

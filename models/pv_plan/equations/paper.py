@@ -11,7 +11,7 @@ import pyomo.core as pyo
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..inputs import BASE_MVA, DEMAND, HOURS, KILO, Period, PlanInputs
+from ..inputs import BASE_MVA, DEMAND, HOURS, KILO, SITE_COSTS, Period, PlanInputs
 
 
 def by_period(rule: Callable[[Any, Period, str], Any]) -> Callable[..., Any]:
@@ -28,7 +28,8 @@ def mean_output(m: Any, k: int, i: str, vintages: Iterable[int], hours: float = 
     """What these plants could give in MW, or in MWh over some hours. The paper's do not degrade."""
     degradation = getattr(m, "degradation", 0)
     capacity = sum(m.new_capacity[v, i] * (1 - degradation) ** (k - v - 1) for v in vintages)
-    return hours * m.pv_capacity_factor[i] * capacity
+    weather = m.weather[k, i] if hasattr(m, "weather") else 1
+    return hours * m.pv_capacity_factor[i] * weather * capacity
 
 
 def add_variables(m: Any) -> None:
@@ -36,8 +37,6 @@ def add_variables(m: Any) -> None:
     m.blocks = pyo.Var(m.build_years, m.zones, within=pyo.NonNegativeIntegers)
     m.new_capacity = pyo.Var(m.build_years, m.zones)
     m.pv_energy = pyo.Var(m.years, m.zones, within=pyo.NonNegativeReals)
-    m.conventional_energy = pyo.Var(m.years, m.zones, within=pyo.NonNegativeReals)
-    m.angle = pyo.Var(m.periods, m.zones)
 
 
 def add_building(m: Any, inputs: PlanInputs) -> None:
@@ -48,6 +47,11 @@ def add_building(m: Any, inputs: PlanInputs) -> None:
         possible = mean_output(m, k, i, inputs.vintages(k, inputs.lifetime), HOURS)
         return usable(m.pv_energy[k, i], possible, inputs.must_run)
 
+    def delivered(m: Any, t: Period, i: str) -> Any:
+        """The MW that leave the zone's plants."""
+        return m.pv_energy[t[0], i] / HOURS
+
+    m.delivered = pyo.Expression(m.periods, m.zones, rule=by_period(delivered))
     m.whole_blocks = pyo.Constraint(m.build_years, m.zones, rule=whole_blocks)
     m.pv_energy_limit = pyo.Constraint(m.years, m.zones, rule=pv_energy_limit)
 
@@ -65,13 +69,14 @@ def add_network(m: Any, inputs: PlanInputs) -> None:
         start, end = ends[line]
         return BASE_MVA * m.susceptance[t[0], line] * (m.angle[*t, start] - m.angle[*t, end])
 
-    def supply(m: Any, t: Period, i: str) -> Any:
-        return (m.conventional_energy[t[0], i] + m.pv_energy[t[0], i]) / HOURS
+    def conventional(m: Any, t: Period, i: str) -> Any:
+        return m.conventional_energy[t[0], i] / HOURS
 
     def balance(m: Any, t: Period, i: str) -> Any:  # (5)
         sent = sum(m.flow[*t, line] for line in leaving[i])
         received = sum(m.flow[*t, line] for line in arriving[i])
-        return m.supply[*t, i] + received - sent == inputs.shape(DEMAND, t, i) * m.demand[t[0], i]
+        supply = m.conventional[*t, i] + m.delivered[*t, i]
+        return supply + received - sent == inputs.shape(DEMAND, t, i) * m.demand[t[0], i]
 
     def conventional_energy_limit(m: Any, k: int, i: str) -> Any:  # (6)
         limit = HOURS * m.conventional_capacity[k, i] * m.conventional_capacity_factor[i]
@@ -80,10 +85,12 @@ def add_network(m: Any, inputs: PlanInputs) -> None:
     def flow_limit(m: Any, t: Period, line: str) -> Any:  # (8), in both directions
         return -m.line_limit[t[0], line], m.flow[*t, line], m.line_limit[t[0], line]
 
+    m.conventional_energy = pyo.Var(m.years, m.zones, within=pyo.NonNegativeReals)
+    m.angle = pyo.Var(m.periods, m.zones)
     for (*_, i), angle in m.angle.items():  # (9)
         angle.bounds = (0, 0) if i in references else (m.angle_min, m.angle_max)
     m.flow = pyo.Expression(m.periods, m.lines, rule=by_period(flow))
-    m.supply = pyo.Expression(m.periods, m.zones, rule=by_period(supply))
+    m.conventional = pyo.Expression(m.periods, m.zones, rule=by_period(conventional))
     m.balance = pyo.Constraint(m.periods, m.zones, rule=by_period(balance))
     m.conventional_energy_limit = pyo.Constraint(m.years, m.zones, rule=conventional_energy_limit)
     m.flow_limit = pyo.Constraint(m.periods, m.lines, rule=by_period(flow_limit))
@@ -94,10 +101,11 @@ def add_money(m: Any, inputs: PlanInputs) -> None:
         return KILO * m.fit[k] * sum(m.pv_energy[k, i] for i in m.zones)
 
     def operating_cost(m: Any, k: int) -> Any:  # (3)
-        return KILO * sum(m.om_cost[k, i] * m.pv_energy[k, i] for i in m.zones)
+        zones = m.zones if "om_cost" in inputs.families else ()
+        return KILO * sum(m.om_cost[k, i] * m.pv_energy[k, i] for i in zones)
 
     def capital_cost(m: Any, k: int) -> Any:  # (3) and (4)
-        prices = m.unit_cost, m.labour_cost, m.transport_cost, m.land_cost
+        prices = [getattr(m, cost) for cost in SITE_COSTS if cost in inputs.families]
         zones = m.zones if k in m.build_years else ()
         return KILO * sum(sum(p[k, i] for p in prices) * m.new_capacity[k, i] for i in zones)
 
@@ -121,8 +129,10 @@ def add_money(m: Any, inputs: PlanInputs) -> None:
     m.capital_cost = pyo.Expression(m.years, rule=capital_cost)
     m.discount_factor = pyo.Expression(m.years, rule=discount_factor)
     m.npv = pyo.Objective(rule=npv, sense=pyo.maximize)
-    m.annual_budget_limit = pyo.Constraint(m.build_years, rule=annual_budget_limit)
-    m.total_budget_limit = pyo.Constraint(rule=total_budget_limit)
+    if "annual_budget" in inputs.families:
+        m.annual_budget_limit = pyo.Constraint(m.build_years, rule=annual_budget_limit)
+    if "total_budget" in inputs.families:
+        m.total_budget_limit = pyo.Constraint(rule=total_budget_limit)
 
 
 def _references(inputs: PlanInputs) -> set[str]:

@@ -36,9 +36,6 @@ def add_slices(m: Any, inputs: PlanInputs) -> None:
     running = [k for k in m.years if inputs.vintages(k, inputs.lifetime)]
     contracted = [k for k in m.years if inputs.vintages(k, inputs.contract_years)]
 
-    def conventional_bounds(m: Any, t: Period, i: str) -> Any:
-        return 0, m.conventional_capacity[t[0], i]
-
     def pv_power(m: Any, t: Period, i: str) -> Any:  # a market and storage add to it
         return or_zero(m.contracted_power, t, i)
 
@@ -52,21 +49,30 @@ def add_slices(m: Any, inputs: PlanInputs) -> None:
     def yearly_pv_energy(m: Any, k: int, i: str) -> Any:
         return m.pv_energy[k, i] - over_year(inputs, k, lambda t: m.pv_power[*t, i]) == 0
 
-    def yearly_conventional_energy(m: Any, k: int, i: str) -> Any:
-        made = over_year(inputs, k, lambda t: m.conventional_power[*t, i])
-        return m.conventional_energy[k, i] - made == 0
-
     m.possible_power = pyo.Var(running, m.zones)
     m.contracted_power = pyo.Var(sunny(inputs, contracted), within=pyo.NonNegativeReals)
-    m.conventional_power = pyo.Var(m.periods, m.zones, bounds=by_period(conventional_bounds))
     m.pv_power = pyo.Expression(m.periods, m.zones, rule=by_period(pv_power))
-    for index, supply in m.supply.items():
-        supply.expr = m.conventional_power[index] + m.pv_power[index]
+    for index, delivered in m.delivered.items():
+        delivered.expr = m.pv_power[index]
 
     m.del_component(m.pv_energy_limit)
     m.mean_possible_power = pyo.Constraint(running, m.zones, rule=mean_possible_power)
     m.pv_power_limit = pyo.Constraint(sunny(inputs, running), rule=by_period(pv_power_limit))
     m.yearly_pv_energy = pyo.Constraint(m.years, m.zones, rule=yearly_pv_energy)
+    # The slices' bounds imply this one, and a bound that is said twice has no price of its own.
+    m.pv_energy.domain = pyo.Reals
+
+
+def add_conventional_slices(m: Any, inputs: PlanInputs) -> None:
+    def bounds(m: Any, t: Period, i: str) -> Any:
+        return 0, m.conventional_capacity[t[0], i]
+
+    def yearly_conventional_energy(m: Any, k: int, i: str) -> Any:
+        made = over_year(inputs, k, lambda t: m.conventional_power[*t, i])
+        return m.conventional_energy[k, i] - made == 0
+
+    m.conventional_power = pyo.Var(m.periods, m.zones, bounds=by_period(bounds))
+    for index, power in m.conventional_power.items():
+        m.conventional[index].expr = power
     m.yearly_conventional_energy = pyo.Constraint(m.years, m.zones, rule=yearly_conventional_energy)
-    # The slices' bounds imply these, and a bound that is said twice has no price of its own.
-    m.pv_energy.domain = m.conventional_energy.domain = pyo.Reals
+    m.conventional_energy.domain = pyo.Reals  # as for pv_energy

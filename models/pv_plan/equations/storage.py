@@ -54,10 +54,10 @@ def add_storage(m: Any, inputs: PlanInputs) -> None:
     m.storage_loss = pyo.Var(years, m.zones)
     for index, power in m.charge.items():
         m.pv_power[index].expr += power
-        m.supply[index].expr -= power
+        m.delivered[index].expr -= power
     for index, power in m.discharge.items():
         m.market_power[index].expr += power
-        m.supply[index].expr += power
+        m.delivered[index].expr += power
     for k in m.build_years:
         costs = (m.storage_cost[k, i] * m.new_storage[k, i] for i in m.zones)
         m.capital_cost[k].expr += KILO * sum(costs)
