@@ -12,6 +12,7 @@ import pyomo.core as pyo
 from sensitivity.core.arrays import Ints
 from sensitivity.core.errors import InputError, listing
 from sensitivity.core.parameters import Parameters
+from sensitivity.core.process import exclusive
 from sensitivity.expressions import recorder as tape
 from sensitivity.expressions.recorder import Recorder, Value, Values
 from sensitivity.frontends import pyomo_components as components
@@ -39,7 +40,7 @@ def compile_model(model: Any, series: Series | None = None) -> Program:
 
     `series` gives linear expressions by year for the cash flows; see `Accounts`.
     """
-    with _room_to_compile():
+    with exclusive(), _room_to_compile():
         model = components.prepared(model)
         parameters, positions = read_parameters(components.params_and_vars(model))
         columns = Columns(components.in_order(model, pyo.Var))

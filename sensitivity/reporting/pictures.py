@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.style import context
 
+from sensitivity.core.process import exclusive, warnings_ignored
 from sensitivity.reporting.figures import style
 
 # For names in scripts that Matplotlib's own font lacks, where one of these is installed.
@@ -49,8 +49,8 @@ def picture(
     small: bool = False,
 ) -> Picture | None:
     """None if the figure does not apply. `draw` takes `ax`."""
-    with context("default"), mpl.rc_context(_settings()), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    no_glyph = warnings_ignored("Glyph .* missing|Matplotlib currently does not support")
+    with exclusive(), context("default"), mpl.rc_context(_settings()), no_glyph:
         figure = Figure((4.2, 3.1) if small else (style.WIDTH, height), layout="constrained")
         FigureCanvasAgg(figure)
         try:

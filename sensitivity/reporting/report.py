@@ -3,7 +3,6 @@
 import math
 import re
 import sys
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import replace
@@ -25,6 +24,7 @@ from sensitivity.analysis.validation import validate
 from sensitivity.core import files
 from sensitivity.core.errors import InputError, NoOptimumError, SensitivityWarning, option
 from sensitivity.core.outcomes import Method, PlanOption, SolveOptions
+from sensitivity.core.process import warnings_ignored
 from sensitivity.core.selectors import selector_text
 from sensitivity.core.solution import Solution
 from sensitivity.reporting import contents, folder, page, summary
@@ -194,8 +194,7 @@ def _with_risk(
     options = {name: given[name] for name in ("sigma", "correlation", "sampling", "commit", "seed")}
     options |= {"parameters": parameters, "confidence": headline_level(estimates), **_HEDGE}
     try:
-        with warnings.catch_warnings():  # its sentence and its section say these
-            warnings.simplefilter("ignore", SensitivityWarning)
+        with warnings_ignored(category=SensitivityWarning):  # its own section says these
             hedged = hedge(solution, samples=work.hedge_samples, **options, **workers)
     except (InputError, NoOptimumError) as error:  # the rest of the report stands without it
         return replace(found, not_hedged=f"No cautious plan is given. {error}")

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from typing import Any
 
 from sensitivity.core import limits
 from sensitivity.core.errors import InputError
+from sensitivity.core.process import warnings_ignored
 from sensitivity.tables.cells import Cell, Percent, Row, Unreadable, tidy
 
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
@@ -32,8 +32,7 @@ def read_sheets(data: bytes, source: str) -> dict[str, list[Row]]:
             f"{source} is an old .xls workbook, or has a password. Save it as .xlsx, with none."
         )
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
+        with warnings_ignored():  # of styles and extensions, which do not matter here
             return _read(data, source)
     except (InputError, MemoryError):
         raise

@@ -1,6 +1,5 @@
 """Seeded samples of the uncertain inputs: random, Latin hypercube or Sobol'."""
 
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
@@ -14,6 +13,7 @@ from sensitivity.core.arrays import Floats
 from sensitivity.core.batch import Batch
 from sensitivity.core.errors import InputError, suggestion
 from sensitivity.core.parameters import Parameters
+from sensitivity.core.process import warnings_ignored
 
 _NUMBERS = 1 << 20  # held at a time, beside the batch itself
 _SOBOL_DIMENSIONS = 21201  # as far as SciPy's direction numbers go
@@ -103,8 +103,7 @@ def _sobol(rng: np.random.Generator, count: int, width: int) -> Scores:
     engine = qmc.Sobol(width, rng=rng)
 
     def next_scores(size: int) -> Floats:
-        with warnings.catch_warnings():  # any count is valid, though a power of 2 is best
-            warnings.filterwarnings("ignore", "The balance properties")
+        with warnings_ignored("The balance properties"):  # a power of 2 is best, but any is valid
             return scores_of(engine.random(size))
 
     return next_scores

@@ -14,6 +14,7 @@ import numpy as np
 from sensitivity.core.arrays import Floats
 from sensitivity.core.errors import InputError, listing, warn
 from sensitivity.core.parameters import Parameters
+from sensitivity.core.process import isolated
 from sensitivity.frontends.frameworks.pypsa_inputs import Attribute, attributes, default_inputs
 
 
@@ -139,16 +140,9 @@ def _cause(error: Exception) -> str:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """PyPSA logs each build, and gives the root logger a handler when it makes a network."""
-    root, placeholder = logging.getLogger(), logging.NullHandler()
-    levels = {logger: logger.level for logger in map(logging.getLogger, ("pypsa", "linopy"))}
-    root.addHandler(placeholder)  # logging.basicConfig leaves a logger that has one alone
-    for logger in levels:
-        logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        root.removeHandler(placeholder)
-        for logger, level in levels.items():
-            logger.setLevel(level)
+    with isolated():
+        logging.root.addHandler(logging.NullHandler())  # so that logging.basicConfig does nothing
+        for name in ("pypsa", "linopy"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        warnings.simplefilter("ignore")
+        yield

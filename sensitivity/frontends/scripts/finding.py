@@ -13,8 +13,9 @@ import pyomo.environ as pyo
 from pyomo.dataportal import parse_datacmds
 
 from sensitivity.core.errors import InputError, listing, option, suggestion
+from sensitivity.core.process import if_inside, patched
 from sensitivity.frontends.frameworks.models import is_model
-from sensitivity.frontends.scripts.running import as_python_would, explained, patched
+from sensitivity.frontends.scripts.running import as_python_would, explained
 from sensitivity.frontends.scripts.solver_calls import SolverCalls, Stop
 from sensitivity.frontends.scripts.syntax import HOOK, Instrumented
 
@@ -208,7 +209,7 @@ def _as_pyomo_reads(recipe: Recipe) -> Iterator[str | None]:
     if recipe.data_text is None:
         yield None if recipe.data is None else str(recipe.data)
         return
-    in_utf8 = parse_datacmds, "open", functools.partial(open, encoding="utf-8")
+    in_utf8 = parse_datacmds, "open", if_inside(functools.partial(open, encoding="utf-8"), open)
     with tempfile.TemporaryDirectory() as folder, patched(in_utf8):
         copy = Path(folder, "data.dat")
         copy.write_text(recipe.data_text, encoding="utf-8")

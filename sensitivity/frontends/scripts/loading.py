@@ -6,6 +6,7 @@ from pathlib import Path
 from sensitivity.core import limits
 from sensitivity.core.errors import InputError, warn
 from sensitivity.core.parameters import Parameters
+from sensitivity.core.process import exclusive
 from sensitivity.frontends.scripts.finding import FUNCTION, LacksSolverError, NoModelError, Recipe
 from sensitivity.frontends.scripts.running import explained
 from sensitivity.frontends.scripts.script import Run, Script, run
@@ -19,6 +20,11 @@ _LARGE = 50_000  # numbers in a model whose second build would be felt
 
 def load_script(path: Path, data: Path | None = None, model: str | None = None) -> Script:
     """`model` names the variable or function that gives the model."""
+    with exclusive():  # or another thread's script may have changed the working directory
+        return _loaded(path, data, model)
+
+
+def _loaded(path: Path, data: Path | None, model: str | None) -> Script:
     source = read_bytes(path, limits.FILE_BYTES)
     if b"\0" in source:
         raise InputError(f"{path} is not text that Python can read. Save it as UTF-8.")

@@ -18,7 +18,7 @@ from pyomo.core.base.var import VarData
 
 from sensitivity.core.arrays import Floats
 from sensitivity.core.parameters import Family, Label
-from sensitivity.frontends.scripts.running import patched
+from sensitivity.core.process import if_inside, patched
 from sensitivity.frontends.sources.containers import like
 
 Key = tuple[str, int]
@@ -72,12 +72,12 @@ class Watch:
                     self.read.add(key_of(entry.parent_component()))
                 return method(entry, *arguments, **options)
 
-            return read
+            return if_inside(read, method)
 
         changes: list[tuple[Any, str, Any]] = [
-            (pyo.Param, "construct", constructed),
-            (ParamData, "set_value", assigned),
-            (VarData, "fix", fixed),
+            (pyo.Param, "construct", if_inside(constructed, construct)),
+            (ParamData, "set_value", if_inside(assigned, set_value)),
+            (VarData, "fix", if_inside(fixed, fix)),
         ]
         if reads:
             level = vars(VarData)["value"]

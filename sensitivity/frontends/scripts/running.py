@@ -9,12 +9,12 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TextIO
+from typing import Any
 
 from sensitivity.core.errors import InputError
+from sensitivity.core.process import Forwarding, isolated, null_stream, stream_on
 
 _LONGEST_CAUSE = 500  # characters of the user's own error message
-_null: list[int] = []  # the null device, opened once
 
 
 def failure_in_words(what: str, error: BaseException) -> str:
@@ -37,19 +37,10 @@ def explained(path: Path, failure: str = "failed") -> Iterator[None]:
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
     """For a repeated build, whose prints, logs and warnings have been seen once."""
-    if not _null:
-        _null.append(os.open(os.devnull, os.O_WRONLY))
-    disabled = logging.root.manager.disable
-    logging.disable(logging.CRITICAL)
-    try:
-        with (
-            contextlib.redirect_stdout(_stream(_null[0])),
-            contextlib.redirect_stderr(_stream(_null[0])),
-            warnings.catch_warnings(action="ignore"),
-        ):
-            yield
-    finally:
-        logging.disable(disabled)
+    with isolated(), _printing_to(null_stream(), null_stream()):
+        logging.root.manager.disable = logging.CRITICAL  # `logging.disable` visits every logger
+        warnings.simplefilter("ignore")
+        yield
 
 
 @contextlib.contextmanager
@@ -59,54 +50,48 @@ def aloud() -> Iterator[None]:
     Pyomo captures a solver's log by redirecting descriptors 1 and 2 to a pipe, and copies it to
     `sys.stdout`. Were that on descriptor 2, the copy would feed the pipe for ever.
     """
-    with contextlib.ExitStack() as stack:
+    with isolated(), contextlib.ExitStack() as stack:
         stream: Any = sys.stderr
         with contextlib.suppress(AttributeError, OSError, ValueError):  # it is no file
             if sys.stderr.fileno() == 2:
                 sys.stderr.flush()
-                stream = _Borrowed(_stream(copy := os.dup(2)))
+                stream = Forwarding("stdout", stream_on(copy := os.dup(2)))
                 stack.callback(os.close, copy)
-                stack.callback(stream.give_back)
-        stack.enter_context(contextlib.redirect_stdout(stream))
-        stack.enter_context(contextlib.redirect_stderr(sys.stderr))  # in case it is replaced
+                stack.callback(_give_back, stream)
+        with _printing_to(stream, sys.stderr):
+            yield
+
+
+@contextlib.contextmanager
+def _printing_to(stdout: Any, stderr: Any) -> Iterator[None]:
+    with contextlib.redirect_stdout(stdout), contextlib.redirect_stderr(stderr):
         yield
 
 
-class _Borrowed:
-    """A stream that a library may keep after the script has run. It is then `sys.stdout`."""
-
-    def __init__(self, stream: TextIO) -> None:
-        self._stream: TextIO | None = stream
-
-    def give_back(self) -> None:
-        with contextlib.suppress(OSError, ValueError):  # the script closed or detached it
-            self.flush()
-        self._stream = None
-
-    def __getattr__(self, name: str) -> Any:
-        current = sys.__stdout__ if sys.stdout is self else sys.stdout
-        return getattr(self._stream or current, name)
-
-
-def _stream(descriptor: int) -> TextIO:
-    """One that the script may close or wrap without harm."""
-    return open(descriptor, "w", 1, "utf-8", "backslashreplace", closefd=False)
+def _give_back(borrowed: Forwarding) -> None:
+    """A library may keep the stream after the script has run."""
+    with contextlib.suppress(OSError, ValueError):  # the script closed or detached it
+        borrowed.flush()
+    borrowed.stream = None
 
 
 @contextlib.contextmanager
 def as_python_would(path: Path, name: str, folder: Path) -> Iterator[dict[str, Any]]:
-    """The globals for the script, as `python FILE` in `folder` would set things up."""
+    """The globals for the script, as `python FILE` in `folder` would set things up.
+
+    For use inside `quietly` or `aloud`, which give the caller its own settings back.
+    """
     module, home = ModuleType(name), (folder / path).resolve().parent
     module.__file__ = str(path)
-    arguments, search, imported = sys.argv, sys.path[:], sys.modules.copy()
-    replaced = sys.modules.get(name)
+    imported, replaced = sys.modules.copy(), sys.modules.get(name)
     sys.argv, sys.modules[name] = [str(path)], module
     sys.path.insert(0, str(home))
+    logging.root.handlers = []
+    logging.getLogger("pyomo").setLevel(logging.CRITICAL)  # it logs each error before raising it
     try:
-        with contextlib.chdir(folder), _own_logging():
+        with contextlib.chdir(folder):
             yield vars(module)
     finally:
-        sys.argv, sys.path[:] = arguments, search
         sys.modules.pop(name, None)
         sys.modules.update({name: replaced} if replaced else {})
         # A neighbouring module may hold the model, and must be run afresh for the next build.
@@ -121,46 +106,3 @@ def _is_neighbour(name: str, home: Path) -> bool:
     installed = "site-packages" in file.parts or file.is_relative_to(Path(os.__file__).parent)
     ours = name.partition(".")[0] == __name__.partition(".")[0]
     return file.is_relative_to(home) and not (installed or ours)
-
-
-@contextlib.contextmanager
-def _own_logging() -> Iterator[None]:
-    """The script starts with logging not set up, and the caller gets its own back."""
-    root, pyomo = logging.root, logging.getLogger("pyomo")
-    handlers, levels, disabled = root.handlers, (root.level, pyomo.level), root.manager.disable
-    before = {id(each) for logger in _loggers() for each in logger.handlers}
-    root.handlers = []
-    pyomo.setLevel(logging.CRITICAL)  # Pyomo logs each error before it raises it
-    try:
-        yield
-    finally:
-        for logger in (root, *_loggers()):
-            for handler in logger.handlers[:]:
-                if isinstance(handler, logging.StreamHandler) and id(handler) not in before:
-                    logger.removeHandler(handler)
-                    handler.close()
-        root.handlers = handlers
-        root.setLevel(levels[0])
-        pyomo.setLevel(levels[1])
-        logging.disable(disabled)
-
-
-def _loggers() -> list[logging.Logger]:
-    known = list(logging.root.manager.loggerDict.values())
-    return [each for each in known if isinstance(each, logging.Logger)]
-
-
-@contextlib.contextmanager
-def patched(*changes: tuple[Any, str, Any]) -> Iterator[None]:
-    """Each is a class or module, one of its own attributes or a new one, and the value for now."""
-    before = [(owner, name, vars(owner).get(name)) for owner, name, _ in changes]
-    try:
-        for owner, name, value in changes:
-            setattr(owner, name, value)
-        yield
-    finally:
-        for owner, name, value in reversed(before):
-            if value is None:
-                delattr(owner, name)
-            else:
-                setattr(owner, name, value)

@@ -13,8 +13,8 @@ import pyomo.environ as pyo
 from pyomo.opt.base.solvers import UnknownSolver
 from pyomo.opt.parallel.async_solver import AsynchronousSolverManager
 
+from sensitivity.core.process import if_inside, patched
 from sensitivity.frontends.frameworks.models import is_model
-from sensitivity.frontends.scripts.running import patched
 
 
 class Stop(BaseException):
@@ -55,7 +55,7 @@ class SolverCalls:
                         return True
                 return method(solver, *arguments, **options)
 
-        return available
+        return if_inside(available, method)
 
     @contextlib.contextmanager
     def _in_solver(self) -> Iterator[None]:
@@ -80,7 +80,7 @@ class SolverCalls:
                     raise Stop
                 return method(solver, *arguments, **options)
 
-        return call
+        return if_inside(call, method)
 
 
 @functools.cache

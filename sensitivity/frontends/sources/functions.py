@@ -10,6 +10,7 @@ from typing import Any
 from sensitivity.core.arrays import Floats
 from sensitivity.core.errors import InputError, listing, option, suggestion
 from sensitivity.core.parameters import Parameters
+from sensitivity.core.process import isolated
 from sensitivity.frontends.frameworks.models import compile_any, is_model
 from sensitivity.frontends.scripts.running import failure_in_words, quietly
 from sensitivity.frontends.sources.containers import default_selectors, family_of, with_numbers
@@ -25,7 +26,8 @@ class Function(Source):
 
     def __init__(self, name: str, make: Callable[[Floats], Any], parameters: Parameters) -> None:
         self.name, self.parameters, self._make = name, parameters, make
-        model = make(parameters.values)
+        with isolated():
+            model = make(parameters.values)
         self.program, self.by_pyomo = compile_any(model), hasattr(model, "component_objects")
 
     def build(self, edits: Edits) -> Program:
