@@ -106,6 +106,13 @@ class Parameters:
         return np.repeat(np.arange(len(sizes)), sizes)
 
 
+def label_of(index: object) -> Label:
+    """An index of Pyomo's or pandas' as a label."""
+    if index is None:
+        return ()
+    return tuple(map(str, index)) if isinstance(index, tuple) else (str(index),)
+
+
 def entry_name(name: str, label: Sequence[str]) -> str:
     """`unit_cost[2012,Bruce]`, with double quotes around a label that has odd characters."""
     parts = (p if _PLAIN_LABEL.fullmatch(p) else '"' + p.replace('"', '""') + '"' for p in label)

@@ -7,7 +7,7 @@ In a label, `*` matches any run of characters, unless a label has exactly that n
 import fnmatch
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -17,11 +17,13 @@ import numpy as np
 from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.batch import Move
 from sensitivity.core.errors import InputError, listing, option, suggestion
-from sensitivity.core.parameters import YEAR, Family, Label, Parameters, entry_name
+from sensitivity.core.names import Names
+from sensitivity.core.parameters import YEAR, Family, Label, Parameters, entry_name, label_of
 
 Pattern = tuple[str | None, ...]  # None is the wildcard
 
-_LABEL = re.compile(r"""\s*+(?:"((?:[^"]|"")*+)"|'([^']*+)'|([^,\[\]"]++))\s*+(,|\]\Z)""")
+_BARE = r"""(?:[^,\[\]"]++|\[[^\[\]]*+\])++"""  # brackets in pairs need no quotes: Mesa [AZ]
+_LABEL = re.compile(rf"""\s*+(?:"((?:[^"]|"")*+)"|'([^']*+)'|({_BARE}))\s*+(,|\]\Z)""")
 _FORMS = 'Write NAME, NAME[LABEL] or NAME[LABEL,*], with "double quotes" around an odd label.'
 
 
@@ -44,7 +46,7 @@ class Selection:
 def select(parameters: Parameters, selector: str) -> Selection:
     """The entries that a selector picks, or an `InputError` that suggests the nearest name."""
     text = selector.strip()
-    families, pattern = _split(parameters, text)
+    families, pattern = split_selector(parameters, text)
     positions, growth = [], []
     for family in families:
         full = _complete(family, pattern, text)
@@ -56,17 +58,43 @@ def select(parameters: Parameters, selector: str) -> Selection:
     return Selection(selector, np.concatenate(positions), np.concatenate(growth))
 
 
+def select_entries(names: Names, selector: str, what: str = "variable") -> Ints:
+    """The places of the variables, or constraints, that `new_capacity[*,Eastgate]` picks.
+
+    A name as it is printed comes first, then a selector as for an input, then a pattern such as
+    `*_nom` for the name of a family or an entry. Otherwise the error suggests the nearest name.
+    """
+    text = selector.strip()
+    if text in names:
+        return np.array([names.index(text)])
+    try:
+        return np.sort(names.table.values[select(names.table, text).positions].astype(np.intp))
+    except InputError as error:
+        fits = _wildcard(text).match
+        if places := [at for at, n in enumerate(names) if fits(n) or fits(names.families[at])]:
+            return np.array(places)
+        stem = text.partition("[")[0]
+        remedy = str(error).removeprefix(f"Selector '{text}': ")
+        remedy = remedy if stem in names.members else suggestion(stem, names.members)
+        raise InputError(f"The model has no {what} '{text}'. {remedy}") from None
+
+
+def selector_texts(selectors: Any) -> list[str]:
+    """One selector or several, as texts."""
+    is_component = hasattr(selectors, "parent_component") or hasattr(selectors, "labels")
+    single = is_component or isinstance(selectors, str) or not isinstance(selectors, Iterable)
+    return [selector_text(each) for each in ([selectors] if single else selectors)]
+
+
 def selector_text(selector: Any) -> str:
-    """A selector as text; a Pyomo component stands for its own name."""
+    """A selector as text; a component of Pyomo or linopy stands for its own name."""
     if isinstance(selector, str):
         return selector
-    if not hasattr(selector, "parent_component"):
-        raise InputError(f"{selector!r} is not a selector. Give a name or a mutable Param.")
-    component = selector.parent_component()
-    if component is selector:
-        return str(component.name)
-    index = selector.index()
-    return entry_name(component.name, [str(i) for i in np.atleast_1d(np.array(index, object))])
+    if not (hasattr(selector, "parent_component") or hasattr(selector, "labels")):
+        raise InputError(f"{selector!r} is not a selector. Give a variable, a Param or a name.")
+    if hasattr(selector, "labels") or selector.parent_component() is selector:
+        return str(selector.name)
+    return entry_name(selector.parent_component().name, label_of(selector.index()))
 
 
 def split_assignment(text: str, example: str) -> tuple[str, str]:
@@ -77,7 +105,7 @@ def split_assignment(text: str, example: str) -> tuple[str, str]:
     return selector.strip(), value.strip()
 
 
-def _split(parameters: Parameters, text: str) -> tuple[list[Family], Pattern]:
+def split_selector(parameters: Parameters, text: str) -> tuple[list[Family], Pattern]:
     """A family's name can hold brackets too (`plant[1].cost`), so try each place to split."""
     cuts = [len(text), *(match.start() for match in re.finditer(r"\[", text[:1000]))]
     for cut in cuts:
@@ -103,10 +131,18 @@ def _named(parameters: Parameters, name: str) -> list[Family]:
         aliases = (alias.family for alias in parameters.aliases)
         return [family for family in (*parameters.families, *aliases) if family.name == name]
     # A block's label, as in `plant[*].cost` or `plant[north*].cost`.
-    if any("*" in outside for outside in re.split(r"\[[^\[\]]*\]", name)):
+    pieces = re.split(r"([^,\[\]]*\*[^,\[\]]*)(?=[^\[]*\])", name)
+    if "*" in "".join(pieces[::2]):
         return []
-    pattern = re.compile(r"[^,\[\]]*".join(map(re.escape, re.split(r"\*+", name))))
-    return [family for family in parameters.families if pattern.fullmatch(family.name)]
+    pattern = "".join(_block(p) if at % 2 else re.escape(p) for at, p in enumerate(pieces))
+    return [family for family in parameters.families if re.fullmatch(pattern, family.name)]
+
+
+def _block(label: str) -> str:
+    """A pattern for a block's label with stars. Pyomo quotes one that has odd characters."""
+    parts = [re.escape(part) for part in re.split(r"\*+", label)]
+    quoted = (mark + rf"(?:[^{mark}\\]|\\.)*".join(parts) + mark for mark in "'\"")
+    return "(?:{}|{}|{})".format(r"[^,\[\]]*".join(parts), *quoted)
 
 
 def _positions(parameters: Parameters, family: Family) -> Ints:
@@ -201,9 +237,12 @@ def _matches(family: Family, axis: int, part: str) -> list[str]:
         return [part]
     if "*" not in part:
         return []
+    return list(filter(_wildcard(part).match, labels))
+
+
+def _wildcard(text: str) -> re.Pattern[str]:
     # fnmatch does not backtrack over many stars. Its other special characters are ours to quote.
-    pattern = re.compile(fnmatch.translate(re.sub(r"[?\[]", r"[\g<0>]", part)))
-    return [label for label in labels if pattern.match(label)]
+    return re.compile(fnmatch.translate(re.sub(r"[?\[]", r"[\g<0>]", text)))
 
 
 @lru_cache(maxsize=32)  # a scenario table can have a column for each entry of a large family

@@ -21,6 +21,7 @@ from pyomo.core.expr import logical_expr as logical
 from pyomo.gdp import Disjunct, Disjunction
 
 from sensitivity.core.errors import InputError
+from sensitivity.core.names import Name
 from sensitivity.expressions import recorder as tape
 from sensitivity.frontends.polynomials import Polynomial, Reader, UnsupportedError, added, negated
 from sensitivity.frontends.pyomo_big_m import Extremes, UnboundedError
@@ -34,6 +35,7 @@ from sensitivity.frontends.pyomo_matrix import (
     Rows,
     column_bounds,
     constraint_row,
+    name_of,
     reading,
 )
 from sensitivity.frontends.pyomo_parameters import is_number
@@ -48,7 +50,7 @@ class Logic:
     def __init__(self, reader: Reader, columns: Columns, rows: Rows, extremes: Extremes) -> None:
         self._reader, self._columns, self._rows, self._extremes = reader, columns, rows, extremes
         self._booleans: dict[int, Polynomial] = {}
-        self._parts: dict[str, int] = defaultdict(int)  # how many each proposition has named
+        self._parts: dict[Name, int] = defaultdict(int)  # how many each proposition has named
 
     def add_model(self, model: Any) -> None:
         """All but the constraints outside any disjunct, which are rows already."""
@@ -64,13 +66,14 @@ class Logic:
             self._add_disjunct(disjunct)
         for proposition in active(pyo.LogicalConstraint):
             with reading(f"LogicalConstraint {proposition.name}"):
-                self._require(proposition.name, proposition.expr, on)
+                self._require(name_of(proposition), proposition.expr, on)
         for each in active(pyo.SOSConstraint):
-            self._add_ordered_set(each.name, each.level, list(each.get_items()), on)
+            self._add_ordered_set(name_of(each), each.level, list(each.get_items()), on)
         for suffix in filter(is_sos_suffix, block.component_objects(pyo.Suffix, active=True)):
             for number, members in _numbered_sets(suffix).items():
                 level = 1 if number > 0 else 2
-                self._add_ordered_set(f"{suffix.name}[{number}]", level, members, on)
+                name = Name(f"{suffix.name}[{number}]", suffix.name, (str(number),))
+                self._add_ordered_set(name, level, members, on)
 
     def _add_disjunction(self, disjunction: Any, on: Polynomial) -> None:
         indicators = []
@@ -83,10 +86,10 @@ class Logic:
                 )
             if on != ALWAYS and not disjunction.xor:
                 below = Row.of(added([indicator, negated(on)]), upper=ZERO)
-                self._rows.add(f"{disjunct.name}.within_parent", below)
+                self._rows.add(name_of(disjunct).part("within_parent"), below)
         chosen = added([*indicators, negated(on)])
         self._rows.add(
-            disjunction.name, Row.of(chosen, ZERO, ZERO if disjunction.xor else NO_UPPER)
+            name_of(disjunction), Row.of(chosen, ZERO, ZERO if disjunction.xor else NO_UPPER)
         )
 
     def _add_disjunct(self, disjunct: Any) -> None:
@@ -95,10 +98,10 @@ class Logic:
         on = self._reader.polynomial(disjunct.binary_indicator_var)
         for constraint in disjunct.component_data_objects(pyo.Constraint, active=True):
             row = constraint_row(constraint, self._reader)
-            self._add_if(constraint.name, row, on, _declared_big_m(constraint))
+            self._add_if(name_of(constraint), row, on, _declared_big_m(constraint))
         self._add_block(disjunct, on)
 
-    def _add_if(self, name: str, row: Row, on: Polynomial, declared: Any = None) -> None:
+    def _add_if(self, name: Name, row: Row, on: Polynomial, declared: Any = None) -> None:
         """The row, where `on` is 1. A declared big-M serves only where no bound gives one."""
         if on == ALWAYS:
             self._rows.add(name, row)
@@ -125,9 +128,9 @@ class Logic:
                 big_m = self._reader.value(abs(declared[side]))
             off = self._reader.product({(): tape.scaled(big_m, -sign)}, _negation(on))
             relaxed = Row.of(added([row.terms, off]), **{side: limit})
-            self._rows.add(name if len(sides) == 1 else f"{name}.{side}", relaxed)
+            self._rows.add(name if len(sides) == 1 else name.part(side), relaxed)
 
-    def _unbounded(self, name: str, error: UnboundedError) -> InputError:
+    def _unbounded(self, name: Name, error: UnboundedError) -> InputError:
         variable = self._columns.variables[error.column].name
         return InputError(
             f"{name} is switched by a binary, which needs a finite {error.side} bound on "
@@ -135,13 +138,13 @@ class Logic:
         )
 
     def _add_ordered_set(
-        self, name: str, level: int, members: list[tuple[Any, float]], on: Polynomial
+        self, name: Name, level: int, members: list[tuple[Any, float]], on: Polynomial
     ) -> None:
         variables = [variable for variable, _ in sorted(members, key=lambda member: member[1])]
         if len(variables) <= level:
             return
         # Run r allows the members r to r + level - 1.
-        runs = [self._binary(f"{name}.choice[{r}]") for r in range(len(variables) - level + 1)]
+        runs = [self._binary(name.part("choice", r)) for r in range(len(variables) - level + 1)]
         self._rows.add(name, Row.of(added([*runs, negated(on)]), ZERO, ZERO))
         for place, variable in enumerate(variables):
             allowed = added(runs[max(place - level + 1, 0) : place + 1])
@@ -149,15 +152,15 @@ class Logic:
             lowest = tape.as_number(column_bounds(variable, self._reader)[0])
             lower = NO_LOWER if lowest is not None and lowest >= 0 else ZERO
             zero = Row.of(self._reader.polynomial(variable), lower, ZERO)
-            self._add_if(f"{name}.zero[{place}]", zero, added([on, negated(allowed)]))
+            self._add_if(name.part("zero", place), zero, added([on, negated(allowed)]))
 
-    def _require(self, name: str, node: Any, on: Polynomial) -> None:
+    def _require(self, name: Name, node: Any, on: Polynomial) -> None:
         """The proposition, where `on` is 1."""
         if (count := self._as_count(name, node)) is None:
             count = Row.of(self._truth(name, node), lower=ONE)
         self._add_if(name, count, on)
 
-    def _truth(self, name: str, node: Any) -> Polynomial:
+    def _truth(self, name: Name, node: Any) -> Polynomial:
         """1 where the proposition holds and 0 elsewhere, with new binaries for its parts."""
         if is_number(node):
             return ALWAYS if node else {}
@@ -169,19 +172,19 @@ class Logic:
             raise UnsupportedError(f"holds {node}, which is no proposition on Boolean variables")
         # A whole number is below its range, within it or above it.
         self._parts[name] += 1
-        part = f"{name}.part[{self._parts[name]}]"
+        part = name.part("part", self._parts[name])
         cases = {"holds": count}
         if count.lower != NO_LOWER:
             cases["too_few"] = Row(count.terms, NO_LOWER, tape.difference(count.lower, ONE))
         if count.upper != NO_UPPER:
             cases["too_many"] = Row(count.terms, tape.total([count.upper, ONE]), NO_UPPER)
-        binaries = {case: self._binary(f"{part}.{case}") for case in cases}
+        binaries = {case: self._binary(part.part(case)) for case in cases}
         self._rows.add(part, Row.of(added(binaries.values()), ONE, ONE))
         for case, row in cases.items():
-            self._add_if(f"{part}.{case}", row, binaries[case])
+            self._add_if(part.part(case), row, binaries[case])
         return binaries["holds"]
 
-    def _as_count(self, name: str, node: Any) -> Row | None:
+    def _as_count(self, name: Name, node: Any) -> Row | None:
         """A proposition as whole limits on how many of its parts hold, if it has parts."""
 
         def count(parts: Sequence[Any]) -> Polynomial:
@@ -214,10 +217,10 @@ class Logic:
         if (binary := variable.get_associated_binary()) is not None:
             return self._reader.polynomial(binary)
         if id(variable) not in self._booleans:
-            self._booleans[id(variable)] = self._binary(variable.name)
+            self._booleans[id(variable)] = self._binary(name_of(variable))
         return self._booleans[id(variable)]
 
-    def _binary(self, name: str) -> Polynomial:
+    def _binary(self, name: Name) -> Polynomial:
         return {(self._columns.number(Binary(name)),): ONE}
 
 

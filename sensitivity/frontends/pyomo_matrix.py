@@ -10,6 +10,8 @@ import numpy as np
 from pyomo.core.base.component_namer import index_repr
 
 from sensitivity.core.errors import InputError
+from sensitivity.core.names import Name
+from sensitivity.core.parameters import label_of
 from sensitivity.expressions import recorder as tape
 from sensitivity.expressions.recorder import Value, Values
 from sensitivity.frontends.polynomials import Polynomial, Reader, UnsupportedError
@@ -38,11 +40,11 @@ class Rows:
     """Flat arrays, since a year of hours has a million entries."""
 
     def __init__(self) -> None:
-        self.names: list[str] = []
+        self.names: list[Name] = []
         self.lower, self.upper, self.entries = Values(), Values(), Values()
         self.entry_columns, self.lengths = array("q"), array("q")
 
-    def add(self, name: str, row: Row) -> None:
+    def add(self, name: Name, row: Row) -> None:
         self.names.append(name)
         self.lower.append(row.lower)
         self.upper.append(row.upper)
@@ -56,7 +58,7 @@ class Rows:
 class Binary:
     """A column that the model does not declare, but that its logic needs."""
 
-    name: str
+    name: Name
 
 
 class Columns:
@@ -117,17 +119,23 @@ def linear(polynomial: Polynomial) -> Polynomial:
     return dict(polynomial)
 
 
-def names(entries: Iterable[Any]) -> Iterator[str]:
-    """Each entry's `name`, without finding its component's again for every index."""
-    last, stem = None, ""
+def names(entries: Iterable[Any]) -> Iterator[Name]:
+    """Each entry's name, without finding its component's again for every index."""
+    last, family = None, ""
     for entry in entries:
-        component = entry if isinstance(entry, Binary) else entry.parent_component()
-        if component is entry or component is None:
+        if isinstance(entry, Binary):
             yield entry.name
-            continue
-        if component is not last:
-            last, stem = component, component.name
-        yield stem + index_repr(entry.index())
+        elif (component := entry.parent_component()) is entry or component is None:
+            yield Name(entry.name, entry.name)
+        else:
+            if component is not last:
+                last, family = component, component.name
+            index = entry.index()
+            yield Name(family + index_repr(index), family, label_of(index))
+
+
+def name_of(entry: Any) -> Name:
+    return next(names([entry]))
 
 
 @contextmanager

@@ -11,6 +11,7 @@ import pyomo.core as pyo
 
 from sensitivity.core.arrays import Ints
 from sensitivity.core.errors import InputError, listing
+from sensitivity.core.names import Names
 from sensitivity.core.parameters import Parameters
 from sensitivity.core.process import exclusive
 from sensitivity.expressions import recorder as tape
@@ -61,8 +62,8 @@ def compile_model(model: Any, series: Series | None = None) -> Program:
             parameters,
             layout,
             reader.recorder.tape(coefficients, order),
-            columns=tuple(names(columns.variables)),
-            rows=tuple(rows.names),
+            columns=Names.of(names(columns.variables)),
+            rows=Names.of(rows.names),
             maximize=maximize,
             objective_name=f"Objective {objective.name}",
             accounts=_accounts(series, cash_terms, reader.recorder) if series else None,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from sensitivity.core.parameters import Alias, Family, Label, Parameters
+from sensitivity.core.parameters import Alias, Family, Parameters, label_of
 
 Entries = list[tuple[Any, Any]]  # each index with its Param or Var
 
@@ -35,7 +35,7 @@ def read_parameters(components: Iterable[Any]) -> tuple[Parameters, dict[int, in
         for index, data in entries:
             if id(data) not in positions and is_number(value := data(exception=False)):
                 positions[id(data)] = len(positions)
-                labels.append(_label(index))
+                labels.append(label_of(index))
                 values.append(value)
         if labels:
             families.append(Family(component.name, tuple(labels), np.array(values, dtype=float)))
@@ -69,12 +69,6 @@ def _alias(reference: Any, families: list[Family], positions: dict[int, int]) ->
     at = np.array([positions[id(data)] for _, data in entries])
     owners = np.searchsorted(starts, at, side="right") - 1
     places = zip(owners, at - starts[owners], strict=True)
-    labels = tuple(_label(index) for index, _ in entries)
+    labels = tuple(label_of(index) for index, _ in entries)
     family = Family(reference.name, labels, np.array([data() for _, data in entries], dtype=float))
     return Alias(family, tuple((families[owner].name, int(place)) for owner, place in places))
-
-
-def _label(index: Any) -> Label:
-    if index is None:
-        return ()
-    return tuple(map(str, index)) if isinstance(index, tuple) else (str(index),)

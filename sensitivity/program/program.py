@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
 from sensitivity.core.errors import InputError, listing
+from sensitivity.core.names import Names
 from sensitivity.core.parameters import Parameters
 from sensitivity.core.vocabulary import Vocabulary
 from sensitivity.expressions.tape import Tape
@@ -23,8 +24,8 @@ class Program:
     parameters: Parameters
     layout: Layout
     tape: Tape  # from the parameters to the coefficient vector
-    columns: tuple[str, ...]
-    rows: tuple[str, ...]
+    columns: Names
+    rows: Names
     maximize: bool
     objective_name: str = "the objective"
     vocabulary: Vocabulary = field(default_factory=Vocabulary)

@@ -22,7 +22,6 @@ from sensitivity.resolve.recourse.commitment import Commitment, commitment_of
 from sensitivity.resolve.recourse.criterion import Criterion
 from sensitivity.resolve.recourse.frontier import best_plans
 from sensitivity.resolve.recourse.problem import Problem
-from sensitivity.resolve.recourse.variables import variable_names
 
 
 def hedge(
@@ -158,7 +157,7 @@ def _commitment(solution: Solution, commit: Any) -> Commitment:
         raise InputError(
             f"There is nothing to commit: {why}. With {option('commit')}, name the variables that "
             "are decided before the uncertainty resolves. The model has "
-            f"{listing(variable_names(solution.variables.index), 12)}."
+            f"{listing(list(solution.case.model.columns.members), 12)}."
         )
     if commitment.quadratic:
         raise InputError(

@@ -14,7 +14,6 @@ from sensitivity.core.errors import SensitivityError, listing
 from sensitivity.core.outcomes import Outcomes, SolveOptions
 from sensitivity.core.solution import Solution
 from sensitivity.resolve.recourse.commitment import Commitment, commitment_of
-from sensitivity.resolve.recourse.variables import variable_names
 
 _GRID = 8  # steps in each pass of the search for a break-even
 _PASSES = 4
@@ -36,7 +35,7 @@ def on_breaches(breaches: dict[str, float] | None) -> Iterator[str]:
 
 def on_commitment(commitment: Commitment, outcomes: Outcomes) -> Iterator[str]:
     yield (
-        f"`committed` keeps {listing(variable_names(commitment.first.columns), 4)} as in the base "
+        f"`committed` keeps {listing(list(commitment.first.columns.members), 4)} as in the base "
         "case, and chooses the rest again in each sample. `monte_carlo` chooses the plan anew "
         "too, with foresight that an investor does not have."
     )

@@ -6,7 +6,7 @@ masked. Entries are named as Pyomo's are: `Generator-p[2030-01-01 12:00:00,gas]`
 
 import copy
 from dataclasses import dataclass
-from itertools import compress, product
+from itertools import compress, product, repeat
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from scipy import sparse
 
 from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
 from sensitivity.core.errors import InputError
-from sensitivity.core.parameters import Parameters
+from sensitivity.core.names import Name, Names
+from sensitivity.core.parameters import Label, Parameters, entry_name, label_of
 from sensitivity.expressions.tape import Tape
 from sensitivity.program.layout import Layout, Pattern
 from sensitivity.program.program import Program
@@ -29,7 +30,7 @@ _CONSTANT = "objective_constant"
 class _Bounded:
     """Columns or rows."""
 
-    names: tuple[str, ...]
+    names: Names
     lower: Floats
     upper: Floats
 
@@ -45,7 +46,7 @@ def compile_linopy(model: Any) -> Program:
     rows, matrix = _rows(model, namer, column_of)
     cost, hessian = _objective(model, column_of)
 
-    is_constant = np.array([name.partition("[")[0] == _CONSTANT for name in columns.names])
+    is_constant = np.array([family == _CONSTANT for family in columns.names.families])
     is_constant &= (columns.lower == columns.upper) & (np.diff(matrix.indptr) == 0)
     is_constant &= np.diff(hessian.indptr) == 0
     offset, kept = cost[is_constant] @ columns.lower[is_constant], ~is_constant
@@ -65,7 +66,7 @@ def compile_linopy(model: Any) -> Program:
     )
     layout = Layout(_pattern(matrix), _pattern(hessian), np.flatnonzero(whole[kept]))
     tape = Tape(np.ones(1), np.empty(0, np.intp), (), sparse.csr_array(coefficients[:, None]))
-    names = tuple(compress(columns.names, kept))
+    names = columns.names if kept.all() else columns.names.take(np.flatnonzero(kept))
     return Program(Parameters(()), layout, tape, names, rows.names, maximize, "The objective")
 
 
@@ -100,31 +101,33 @@ class _Namer:
     """Names entries by their coordinates, which most of a model's arrays share."""
 
     def __init__(self) -> None:
-        self._known: dict[str, list[tuple[Any, list[str]]]] = {}
+        self._known: dict[str, list[tuple[Any, list[Label]]]] = {}
 
-    def names(self, name: str, labels: Any, present: Bools) -> list[str]:
-        if not labels.dims:
-            return [name] if present.all() else []
-        axes = [self._texts(str(dim), labels.get_index(dim)) for dim in labels.dims]
-        return [f"{name}[{','.join(at)}]" for at in compress(product(*axes), present.tolist())]
+    def names(self, family: str, array: Any, present: Bools) -> list[Name]:
+        axes = [self._labels(str(dim), array.get_index(dim)) for dim in array.dims]
+        labels = [sum(at, ()) for at in compress(product(*axes), present.tolist())]
+        texts = [f"{family}[{','.join(label)}]" if label else family for label in labels]
+        if len(set(texts)) < len(texts):  # ("a,b", "c") and ("a", "b,c") need quotes to differ
+            texts = [entry_name(family, label) for label in labels]
+        return list(map(Name, texts, repeat(family), labels))
 
-    def _texts(self, dim: str, index: Any) -> list[str]:
-        for known, texts in self._known.setdefault(dim, []):
+    def _labels(self, dim: str, index: Any) -> list[Label]:
+        for known, labels in self._known.setdefault(dim, []):
             if known.equals(index):
-                return texts
-        texts = [",".join(map(str, at)) if isinstance(at, tuple) else str(at) for at in index]
-        seen: dict[str, int] = {}
-        for place, text in enumerate(texts):  # local time repeats an hour each autumn
-            seen[text] = seen.get(text, 0) + 1
-            if seen[text] > 1:
-                texts[place] = f"{text} #{seen[text]}"
-        self._known[dim].append((index, texts))
-        return texts
+                return labels
+        labels = [label_of(at) or ("None",) for at in index]
+        seen: dict[Label, int] = {}
+        for place, label in enumerate(labels):  # local time repeats an hour each autumn
+            seen[label] = seen.get(label, 0) + 1
+            if seen[label] > 1:
+                labels[place] = (*label[:-1], f"{label[-1]} #{seen[label]}")
+        self._known[dim].append((index, labels))
+        return labels
 
 
 def _columns(model: Any, namer: _Namer) -> tuple[_Bounded, Ints, Bools]:
     """The columns, with the label of each and whether it must be whole."""
-    names: list[str] = []
+    names: list[Name] = []
     parts = []
     for name, variable in model.variables.items():
         labels = variable.labels
@@ -136,11 +139,11 @@ def _columns(model: Any, namer: _Namer) -> tuple[_Bounded, Ints, Bools]:
     if not names:
         raise InputError("The model has no variables. Add some for it to optimize.")
     numbers, lower, upper, whole = map(np.concatenate, zip(*parts, strict=True))
-    return _Bounded(tuple(names), lower.astype(float), upper.astype(float)), numbers, whole
+    return _Bounded(Names.of(names), lower.astype(float), upper.astype(float)), numbers, whole
 
 
 def _rows(model: Any, namer: _Namer, column_of: Ints) -> tuple[_Bounded, Sparse]:
-    names: list[str] = []
+    names: list[Name] = []
     no_places = np.empty(0, np.intp)
     parts = [(np.empty(0), np.empty(0), no_places, no_places, np.empty(0))]
     for name, constraint in model.constraints.items():
@@ -159,7 +162,7 @@ def _rows(model: Any, namer: _Namer, column_of: Ints) -> tuple[_Bounded, Sparse]
         names += namer.names(name, labels, present)
     lower, upper, rows, columns, entries = map(np.concatenate, zip(*parts, strict=True))
     matrix = sparse.csc_array((entries, (rows, columns)), (len(names), column_of.max() + 1))
-    return _Bounded(tuple(names), lower, upper), matrix
+    return _Bounded(Names.of(names), lower, upper), matrix
 
 
 def _objective(model: Any, column_of: Ints) -> tuple[Floats, Sparse]:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
+from sensitivity.core.names import Names
 from sensitivity.core.parameters import Family, Label, Parameters
 from sensitivity.expressions.tape import Tape
 from sensitivity.program.layout import Arrays, Layout, Pattern, infinite_if_huge
@@ -30,8 +31,8 @@ def with_matrix_inputs(program: Program) -> Program:
 def matrix_program(
     arrays: Arrays,
     integers: Ints,
-    columns: tuple[str, ...],
-    rows: tuple[str, ...],
+    columns: Names,
+    rows: Names,
     maximize: bool,
     rhs_above: Bools | None = None,
 ) -> Program:

@@ -1,6 +1,7 @@
 """An MPS, QPS or LP file as a program whose every number is a parameter."""
 
 import bz2
+import csv
 import gc
 import gzip
 import io
@@ -11,11 +12,14 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
 from sensitivity.core import limits
 from sensitivity.core.errors import InputError, warn
+from sensitivity.core.names import Names
+from sensitivity.core.parameters import Label
 from sensitivity.frontends.matrix.contents import Contents, LineError
 from sensitivity.frontends.matrix.inputs import matrix_program
 from sensitivity.frontends.matrix.lp import read_lp
@@ -25,6 +29,24 @@ from sensitivity.tables.decoding import read_bytes
 
 _LP_NAME = re.compile(r".*\.lp(\.(gz|bz2|xz|zip))?", re.IGNORECASE | re.DOTALL)
 _ARCHIVE_ERRORS = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+# Writers put an entry as `x[1,a]`, `plant[2].size[a]`, `x(1,a)` or, in linopy, `x(1,a)#7`.
+_INDEXED = re.compile(r"((?:.*\]\.)?+[^\[(]+)\[(.*)\]|([^(]+)\((.*)\)(?:#\d+)?")
+
+
+class _FileNames(Names):
+    """A file has only texts, so its reader finds the families: once, and only if they are used."""
+
+    @cached_property
+    def _parts(self) -> tuple[tuple[str, ...], tuple[Label, ...]]:
+        parts = list(map(_family_and_label, self))
+        return tuple(family for family, _ in parts), tuple(label for _, label in parts)
+
+
+def _family_and_label(text: str) -> tuple[str, Label]:
+    if (match := _INDEXED.fullmatch(text)) is None:
+        return text, ()
+    family, index = (part for part in match.groups() if part is not None)
+    return family, tuple(next(csv.reader([index], quotechar='"' if '"' in index else "'")))
 
 
 @contextmanager
@@ -48,8 +70,8 @@ def read_program(path: Path) -> Program:
     program = matrix_program(
         contents.arrays,
         contents.integers,
-        contents.columns,
-        contents.rows,
+        _FileNames(contents.columns),
+        _FileNames(contents.rows),
         contents.maximize,
         contents.rhs_above,
     )

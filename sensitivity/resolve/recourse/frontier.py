@@ -14,7 +14,6 @@ from sensitivity.resolve.recourse.benders import Decomposition
 from sensitivity.resolve.recourse.criterion import STALLED, Choice, Criterion, closed, cost_unit
 from sensitivity.resolve.recourse.extensive import ExtensiveForm, entry_count, solved
 from sensitivity.resolve.recourse.problem import Problem
-from sensitivity.resolve.recourse.variables import variable_names
 
 Algorithm = Literal["extensive", "decomposition"]
 
@@ -73,7 +72,8 @@ def _best_of(known: list[Choice], criterion: Criterion, own: Choice) -> Choice:
 def _chosen_again(problem: Problem) -> list[str]:
     """The integers that are not committed. With any, Q is not convex and has no cuts."""
     stages = dict.fromkeys(part.stage for part in problem.samples.parts)
-    return variable_names(each.program.columns[at] for each in stages for at in each.integers)
+    families = (each.program.columns.families[at] for each in stages for at in each.integers)
+    return list(dict.fromkeys(families))
 
 
 class _Extensive:

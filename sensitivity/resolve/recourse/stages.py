@@ -18,6 +18,7 @@ from scipy import sparse
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
 from sensitivity.core.batch import Batch, Move
+from sensitivity.core.names import Names
 from sensitivity.core.parameters import Family
 from sensitivity.expressions.tape import Tape
 from sensitivity.program.layout import Arrays, Layout, Pattern, linear_program
@@ -32,8 +33,8 @@ _AT_ONCE = 250_000  # numbers in a working array
 class FirstStage:
     """The committed variables and their own constraints, at the base values."""
 
-    columns: tuple[str, ...]
-    rows: tuple[str, ...]
+    columns: Names
+    rows: Names
     arrays: Arrays  # with no objective
     integers: Ints
     counts: tuple[Ints, ...]  # see `solver.counts`
@@ -47,8 +48,8 @@ class FirstStage:
         place = np.cumsum(committed) - 1
         integers = program.layout.integers
         return cls(
-            tuple(program.columns[column] for column in np.flatnonzero(committed)),
-            tuple(program.rows[row] for row in np.flatnonzero(own)),
+            program.columns.take(np.flatnonzero(committed)),
+            program.rows.take(np.flatnonzero(own)),
             linear_program(np.zeros(committed.sum()), *bounds, matrix),
             place[integers[committed[integers]]],
             tuple(place[group] for group in program.counts if committed[group].all()),
@@ -157,12 +158,12 @@ class SecondStage:
         accounts, integers = program.accounts, layout.integers
         # The tape gets more outputs, and each coefficient is picked by its position among them all.
         if plan is None:
-            added, names = own.matrix.tocoo(), self._first.rows
+            added, names = own.matrix.tocoo(), self._first.rows.entries()
             tape = _extended(program.tape, np.r_[own.lower, own.upper, added.data], 0)
             new = np.arange(layout.size, tape.outputs.shape[0])
             lower, upper, entries = np.split(new, [len(own.lower), 2 * len(own.lower)])
         else:
-            added, names, integers = sparse.coo_array((0, count)), (), self.integers
+            added, names, integers = sparse.coo_array((0, count)), [], self.integers
             tape = _extended(program.tape, np.empty(0), count)
             lower = upper = layout.size + np.arange(count)
             entries = lower[:0]
@@ -188,7 +189,7 @@ class SecondStage:
             parameters=parameters,
             layout=Layout(pattern, layout.hessian, integers),
             tape=replace(tape, outputs=tape.outputs[np.concatenate(picked)]),
-            rows=(*compress(program.rows, self.kept), *names),
+            rows=Names.of(program.rows.entries(np.flatnonzero(self.kept)) + names),
             accounts=accounts,
             counts=tuple(group for group in program.counts if np.isin(group, integers).all()),
         )
