@@ -57,7 +57,7 @@ class Results:
 
     @cached_property
     def energy(self) -> Floats:
-        return _named(self.solution.variables, "pv_energy").reshape(len(self.inputs.years), -1)
+        return self._values("pv_energy").reshape(len(self.inputs.years), -1)
 
     def curtailment(self) -> pd.DataFrame:
         possible = self.possible_energy.sum(axis=0)
@@ -72,7 +72,7 @@ class Results:
         young = self.in_service(degradation, self.inputs.contract_years)
         every = self.in_service(degradation)
         made = (self.energy * np.divide(young, every, np.zeros_like(young), where=every > 0)).sum()
-        sold = _named(self.solution.variables, "contracted_energy").sum()
+        sold = self._values("contracted_energy").sum()
         return min(1.0, float(sold / made)) if made > tol.NEGLIGIBLE else None
 
     def network(self) -> Network | None:
@@ -145,7 +145,7 @@ class Results:
 
     def _power(self, name: str) -> Floats:
         values = np.zeros((*self._periods, len(self.inputs.zones)))
-        values.flat[self.cells[name]] = _named(self.solution.variables, name)
+        values.flat[self.cells[name]] = self._values(name)
         return values
 
     @cached_property
@@ -154,7 +154,7 @@ class Results:
 
     @cached_property
     def _flows(self) -> Floats:
-        angles = _named(self.solution.variables, "angle").reshape(*self._periods, -1)
+        angles = self._values("angle").reshape(*self._periods, -1)
         at = {zone: number for number, zone in enumerate(self.inputs.zones)}
         starts = [at[line.start] for line in self.inputs.lines]
         ends = [at[line.end] for line in self.inputs.lines]
@@ -164,15 +164,14 @@ class Results:
             * (angles[..., starts] - angles[..., ends])
         )
 
+    def _values(self, family: str) -> Floats:
+        return np.asarray(self.solution.variables)[self.solution.columns.members.get(family, [])]
+
     @cached_property
     def _binding(self) -> Bools:
         """Free dispatch can sit at a limit that costs nothing, so a price is what counts."""
-        duals = _named(self.solution.duals, "flow_limit")
+        duals = self.solution.duals.to_numpy()[self.solution.rows.members.get("flow_limit", [])]
         return np.abs(duals.reshape(*self._periods, len(self.inputs.lines))) > tol.NONZERO_DUAL
-
-
-def _named(values: pd.Series, component: str) -> Floats:
-    return np.asarray(values[values.index.str.startswith(f"{component}[")])
 
 
 def _shortfall(possible: Floats, made: Floats) -> Floats:

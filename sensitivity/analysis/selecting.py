@@ -1,7 +1,7 @@
 """From what a user names to directions in parameter space."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import compress
 from typing import Any
 
@@ -11,7 +11,7 @@ from scipy import sparse
 from sensitivity.core.arrays import Floats, Sparse
 from sensitivity.core.errors import InputError
 from sensitivity.core.parameters import Parameters, entry_name
-from sensitivity.core.selectors import Selection, immutable_message, select, selector_text
+from sensitivity.core.selectors import Selection, immutable_message, select, selector_texts
 from sensitivity.core.solution import Solution
 from sensitivity.rebuilding.model import Rebuilt
 
@@ -26,10 +26,7 @@ def chosen(solution: Solution, selectors: Selectors = None) -> list[Selection]:
         selectors = list(solution.case.uncertainty) or None
     if selectors is None:
         return families(solution)
-    single = isinstance(selectors, str) or hasattr(selectors, "parent_component")
-    if not single and not isinstance(selectors, Iterable):
-        raise InputError(f"{selectors!r} is not a selector. Give a name, a Param or a list.")
-    texts = dict.fromkeys(map(selector_text, [selectors] if single else selectors))
+    texts = dict.fromkeys(selector_texts(selectors))
     if not texts:
         raise InputError("The list of inputs is empty. Name one, or leave it out for the default.")
     return [select(solution.parameters, text) for text in texts]

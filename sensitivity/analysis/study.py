@@ -1,7 +1,7 @@
 """One re-solve for each row of a scenario table, or each point of a sweep."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from sensitivity.analysis.risk.resampling import history_spread
 from sensitivity.core import files
 from sensitivity.core.errors import InputError, listing, option
 from sensitivity.core.outcomes import How, Method, Outcomes, PlanOption, SolveOptions, Status
-from sensitivity.core.selectors import selector_text
+from sensitivity.core.selectors import select_entries, selector_text, selector_texts
 from sensitivity.core.solution import Solution
 from sensitivity.inputs.scenarios import Scenarios, read_scenarios
 from sensitivity.inputs.solving import warn_of_untraced
@@ -135,12 +135,14 @@ def _scenarios(solution: Solution, table: Any, sweep: Sweeps | None) -> Scenario
 
 
 def _output_names(solution: Solution, outputs: Any) -> list[str]:
-    """The name of an indexed variable or constraint stands for all of its entries."""
-    single = isinstance(outputs, str) or hasattr(outputs, "parent_component")
-    known = [*solution.variables.index, *solution.duals.index]
+    """A selector stands for the variables and constraints that it picks."""
     names = []
-    for text in map(selector_text, [outputs] if single else outputs):
-        names += [name for name in known if name.startswith(f"{text}[")] or [text]
+    for text in selector_texts(outputs):
+        found = []
+        for known in (solution.columns, solution.rows):
+            with suppress(InputError):
+                found += [known[at] for at in select_entries(known, text)]
+        names += found or [text]  # a metric, `dual:NAME`, or a mistake that `evaluate` explains
     return list(dict.fromkeys(names))
 
 

@@ -18,6 +18,7 @@ from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.batch import Batch
 from sensitivity.core.case import Case
 from sensitivity.core.cost import Cost
+from sensitivity.core.names import Names
 from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions
 from sensitivity.core.parameters import Parameters
 from sensitivity.core.vocabulary import Plan, Vocabulary
@@ -80,6 +81,8 @@ class Solution(ABC):
     gap: float = 0.0  # the relative gap that the solver reached
     variables: pd.Series
     duals: pd.Series
+    columns: Names  # of `variables`
+    rows: Names = Names()  # of `duals`
     metrics: dict[str, float]
 
     @property
@@ -190,6 +193,11 @@ class Solution(ABC):
         names = self.parameters.names, list(self.variables.index), list(self.duals.index)
         return [names, self.maximize, values, numbers(values), numbers(elsewhere)]
 
+    def unit_of(self, name: str) -> str:
+        """Of a variable, a constraint or a metric."""
+        family = self.columns.family_of.get(name) or self.rows.family_of.get(name, name)
+        return self.vocabulary.units.get(family, "")
+
     def no_response(self, reason: str) -> Response:
         variables, duals = (np.full(len(each), np.nan) for each in (self.variables, self.duals))
         metrics = dict.fromkeys(self.metrics, np.nan)
@@ -209,6 +217,7 @@ class DerivedSolution(Solution):
         self.case, self._base, self.optimized = case, base, base.optimized
         self.objective, self.status, self.gap = base.objective, base.status, base.gap
         self.variables, self.duals, self.metrics = base.variables, base.duals, base.metrics
+        self.columns, self.rows = base.columns, base.rows
 
     @property
     def notes(self) -> list[str]:

@@ -28,9 +28,6 @@ class Vocabulary:
     provenance: str = ""  # the case's own sentence on where its inputs come from
     omitted: tuple[str, ...] = ()  # sentences on what the model leaves out at any solution
 
-    def unit_of(self, name: str) -> str:
-        return self.units.get(name.partition("[")[0], "")
-
     def plan(self, plan: Plan) -> str:
         """A plan in a line. It says nothing of the variables that the plan does not hold."""
         if chosen := [f"{name} = {value:g}" for name, value in plan.items() if value]:

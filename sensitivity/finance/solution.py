@@ -12,6 +12,7 @@ from sensitivity.core.arrays import Floats, Sparse
 from sensitivity.core.batch import Batch, along
 from sensitivity.core.case import Case
 from sensitivity.core.errors import InputError, NoOptimumError, listing, suggestion
+from sensitivity.core.names import Names
 from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions, Status
 from sensitivity.core.solution import End, Response, Slopes, Solution
 from sensitivity.finance.irr import FALLS, roots
@@ -48,7 +49,8 @@ class ProjectSolution(Solution):
         self._notes = [*self._project.notes, *metric_notes(self._ledger, self._project.metrics)]
         ledger = self._ledger
         columns = [*self.cash_flows, *(f"discounted_{line}" for line in ledger.lines)]
-        names = [f"{column}[{year}]" for column in columns for year in ledger.years]
+        years = [str(year) for year in ledger.years]
+        self.columns = names = Names.of((f"{c}[{y}]", c, (y,)) for c in columns for y in years)
         self.variables = pd.Series(
             _entries(ledger, ledger.present)[:, 0] + 0.0, names, name="value"
         )

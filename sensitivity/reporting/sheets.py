@@ -13,6 +13,7 @@ from sensitivity.analysis.risk.result import Risk
 from sensitivity.core import files
 from sensitivity.core.errors import InputError, SensitivityError, option
 from sensitivity.core.parameters import Family, entry_name
+from sensitivity.core.selectors import split_selector
 from sensitivity.core.solution import Solution
 from sensitivity.reporting.tables import MOST_ROWS
 from sensitivity.reporting.views.operation import operation_sheets
@@ -54,8 +55,9 @@ def inputs(solution: Solution) -> Sheets:
 
 def offered_families(solution: Solution) -> list[Family]:
     """A network has hundreds of attributes at their defaults, which would bury the others."""
-    wanted = {selector.partition("[")[0] for selector in solution.parameters.defaults}
-    families = [family for family in solution.parameters.families if family.labels]
+    parameters = solution.parameters
+    wanted = {f.name for text in parameters.defaults for f in split_selector(parameters, text)[0]}
+    families = [family for family in parameters.families if family.labels]
     if len(families) <= MOST_ROWS or not wanted:
         return families
     return [family for family in families if family.name in wanted]

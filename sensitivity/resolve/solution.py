@@ -86,6 +86,7 @@ class ProgramSolution(MatrixSolution):
         )
         found = self._point or best.answer
         self.objective = program.sign * arrays.objective(found.x) + 0.0
+        self.columns, self.rows = program.columns, program.rows
         self.variables = pd.Series(found.x + 0.0, program.columns, name="value")
         duals = self._duals(found.multipliers)
         self.duals = pd.Series(duals, pd.Index(program.rows, dtype=str), name="dual")
@@ -146,10 +147,10 @@ class ProgramSolution(MatrixSolution):
         at = np.r_[count : len(priced), :count]  # rows first, then bounds
         at = at[priced[at]].tolist()
         names = [program.constraint_name(k, bool(point.multipliers[k] < 0)) for k in at]
-        owners = (*program.columns, *program.rows)
+        owners = (*program.columns.families, *program.rows.families)
         columns = {
             "level": point.activities[at],
-            "unit": [self.vocabulary.unit_of(owners[k]) for k in at],
+            "unit": [self.vocabulary.units.get(owners[k], "") for k in at],
             "dual": program.sign * point.multipliers[at],
             "unique": ~self.neighbourhood.varying.multipliers[at],
         }

@@ -157,7 +157,7 @@ def _commitment(solution: Solution, commit: Any) -> Commitment:
         raise InputError(
             f"There is nothing to commit: {why}. With {option('commit')}, name the variables that "
             "are decided before the uncertainty resolves. The model has "
-            f"{listing(list(solution.case.model.columns.members), 12)}."
+            f"{listing(list(solution.columns.members), 12)}."
         )
     if commitment.quadratic:
         raise InputError(

@@ -70,7 +70,7 @@ def cautious(solution: Solution, found: Hedge) -> str:
 def sheets(solution: Solution, found: Hedge) -> dict[str, pd.DataFrame]:
     """Whole, unrounded tables for files. The main one comes first."""
     plans = pd.DataFrame({"value": found.plan, "base": found.base_plan}).rename_axis("variable")
-    plans["unit"] = [solution.vocabulary.unit_of(name) for name in plans.index]
+    plans["unit"] = [solution.unit_of(name) for name in plans.index]
     for row in found.frontier.itertuples():
         plans[f"risk_weight_{row.risk_weight:g}"] = pd.Series(row.plan)
     names = [*found.base, "value_of_hedging", "value_of_information", "gap"]
@@ -156,7 +156,7 @@ def _plan(solution: Solution, found: Hedge) -> Table | None:
         used = [name for name in used if name not in solution.plan] or used
     used.sort(key=lambda name: math.isclose(own[name], base[name], rel_tol=tol.SAME))
     shown = used[:MOST_ROWS]
-    units = [solution.vocabulary.unit_of(name) for name in shown]
+    units = [solution.unit_of(name) for name in shown]
     columns = [
         words("Variable", shown),
         tables.mixed("Hedged plan", (own[name] for name in shown), units),

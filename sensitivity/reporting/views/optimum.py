@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sensitivity.core.errors import SensitivityError
 from sensitivity.core.solution import Solution
@@ -42,11 +43,6 @@ def optimum(solution: Solution, whole: bool = False) -> View:
     return tables.view(notes, lead, **shown)
 
 
-def title_of(solution: Solution, name: str) -> str:
-    """An input or a constraint in plain words, if the model has any for it."""
-    return solution.vocabulary.titles.get(name.partition("[")[0], "")
-
-
 def is_discounted(flows: pd.DataFrame) -> bool:
     """A model of the IRR has no rate to discount by."""
     return not flows["net"].equals(flows["discounted"])
@@ -63,16 +59,20 @@ def ranked_prices(solution: Solution) -> pd.DataFrame:
     follow, kind by kind, and first the kinds with the most prices that can be quoted.
     """
     binding = solution.binding
-    kinds = [name.partition("[")[0] for name in binding.index]
+    kinds = _families(solution, binding)
     prices = binding["dual"].abs().to_numpy(float)
     stakes = prices * binding["level"].abs().to_numpy(float).round(9)
-    quotable = binding["unique"].groupby(np.array(kinds, str)).transform("sum").to_numpy(int)
-    bounds = [kind.startswith(("the lower bound of", "the upper bound of")) for kind in kinds]
-    keys = -prices, ~binding["unique"].to_numpy(bool), -quotable, bounds, -stakes
+    quotable = binding["unique"].groupby(kinds).transform("sum").to_numpy(int)
+    keys = -prices, ~binding["unique"].to_numpy(bool), -quotable, kinds == "", -stakes
     return binding.iloc[np.lexsort(keys)]
 
 
 _STATES = {"time_limit": "stopped at the time limit", "stalled": "not proven optimal"}
+
+
+def _families(solution: Solution, binding: pd.DataFrame) -> NDArray[np.str_]:
+    """Of each binding constraint; "" for a bound on a variable."""
+    return np.array([solution.rows.family_of.get(name, "") for name in binding.index], dtype=str)
 
 
 def _status(solution: Solution) -> str:
@@ -152,7 +152,7 @@ def _variables(solution: Solution, checked: bool = True) -> Table:
     columns = [
         words("Variable", shown.index),
         tables.figures("Value", map(numbers.figure, shown)),
-        words("Unit", map(solution.vocabulary.unit_of, shown.index)),
+        words("Unit", map(solution.unit_of, shown.index)),
         tables.remarks(NOT_UNIQUE, (name in doubtful for name in shown.index)),
     ]
     zeros = len(values) - len(in_use)
@@ -162,15 +162,15 @@ def _variables(solution: Solution, checked: bool = True) -> Table:
 
 def _binding(solution: Solution, whole: bool) -> Table:
     ranked, definitions = ranked_prices(solution), solution.vocabulary.definitions
-    is_definition = [name.partition("[")[0] in definitions for name in ranked.index]
-    shown = ranked = ranked[~np.array(is_definition, dtype=bool)]
+    shown = ranked = ranked[~np.isin(_families(solution, ranked), definitions)]
     if len(ranked) > _MOST_PRICES:
-        kinds = np.array([name.partition("[")[0] for name in ranked.index])
+        kinds = _families(solution, ranked)
         room = max(_FEWEST_OF_A_KIND, _MOST_PRICES // len(set(kinds)))
         is_limit = ranked["level"].round(9) != 0
         allowed = np.where(is_limit | (len(set(kinds)) == 1), room, _FEWEST_OF_A_KIND)
         shown = ranked[ranked.groupby(kinds).cumcount() < allowed].head(_MOST_PRICES)
     worth = solution.vocabulary.unit
+    titles = (solution.vocabulary.titles.get(family, "") for family in _families(solution, shown))
     columns = [
         words("Constraint", shown.index),
         tables.figures("Bound", (numbers.figure(round(level, 9)) for level in shown["level"])),
@@ -178,7 +178,7 @@ def _binding(solution: Solution, whole: bool) -> Table:
         tables.figures("Price", map(numbers.figure, shown["dual"])),
         words("Unit", (f"{worth} per {unit}" if worth and unit else "" for unit in shown["unit"])),
         tables.remarks(NOT_UNIQUE, ~shown["unique"].astype(bool)),
-        words("What it is", (title_of(solution, name) for name in shown.index)) if whole else None,
+        words("What it is", titles) if whole else None,
     ]
     caption = "A price, or dual, is the objective's change for one more unit of the bound"
     held = ", with the plan held. A limit that only rules out another plan has no price."

@@ -16,7 +16,6 @@ from sensitivity.reporting import numbers, tables
 from sensitivity.reporting.findings import Report
 from sensitivity.reporting.sheets import offered_families
 from sensitivity.reporting.tables import MOST_ROWS, Table, View, figures, words
-from sensitivity.reporting.views.optimum import title_of
 
 _PACKAGES = ("pv-sensitivity", "highspy", "pyomo", "numpy", "scipy", "sympy", "pandas")
 
@@ -83,7 +82,10 @@ def _inputs(found: Report) -> Table:
     shown = families[:MOST_ROWS]
     columns = [
         words("Input", (family.name for family in shown)),
-        words("What it is", (title_of(found.solution, family.name) for family in shown)),
+        words(
+            "What it is",
+            (found.solution.vocabulary.titles.get(family.name, "") for family in shown),
+        ),
         figures("Value", map(_extent, shown)),
         words("Unit", (family.unit for family in shown)),
         figures("Entries", (f"{len(family.labels):,}" for family in shown)),

@@ -7,12 +7,13 @@ import pandas as pd
 
 from sensitivity.analysis.derivatives import Derivatives
 from sensitivity.analysis.limit_values import MORE, MUCH_MORE
-from sensitivity.core.selectors import select
+from sensitivity.core.errors import InputError
+from sensitivity.core.selectors import select, split_selector
 from sensitivity.core.solution import Solution
 from sensitivity.finance.metrics import METRIC_TITLES, METRIC_UNITS
 from sensitivity.reporting import numbers, tables
 from sensitivity.reporting.tables import MOST_ROWS, Column, Table, View, amounts, blanked, words
-from sensitivity.reporting.views.optimum import NOT_UNIQUE, title_of
+from sensitivity.reporting.views.optimum import NOT_UNIQUE
 
 
 def measured(solution: Solution, metric: str | None = None) -> tuple[str, str]:
@@ -33,10 +34,13 @@ def capital(words: str) -> str:
 
 def named(solution: Solution, selector: str) -> str:
     """'the PV capacity factor for Bruce', where the model has the words."""
-    if not (title := title_of(solution, selector)):
+    try:
+        families, pattern = split_selector(solution.parameters, selector.strip())
+    except InputError:  # the name of a group
         return selector
-    labels = selector.strip().partition("[")[2][:-1].split(",")
-    labels = [label for label in labels if label.strip() not in ("*", "")]
+    if not (title := solution.vocabulary.titles.get(families[0].name)):
+        return selector
+    labels = [label for label in pattern if label]
     return f"the {title} for {', '.join(labels)}" if labels else f"the {title}"
 
 
@@ -241,7 +245,7 @@ def label(solution: Solution, kind: str, name: str) -> tuple[str, str]:
     """The name and the unit of the objective, a metric, a variable or a dual."""
     if kind in ("objective", "metric"):
         return measured(solution, name if kind == "metric" else None)
-    worth, unit = solution.vocabulary.unit, solution.vocabulary.unit_of(name)
+    worth, unit = solution.vocabulary.unit, solution.unit_of(name)
     return name, f"{worth} per {unit}" if kind == "dual" and unit else unit
 
 

@@ -62,7 +62,7 @@ def plans(vocabulary: Vocabulary, rows: pd.DataFrame | None) -> Table | None:
 
 def _output(solution: Solution, name: str, values: pd.Series) -> Column:
     vocabulary = solution.vocabulary
-    unit, title = vocabulary.unit_of(name), name
+    unit, title = solution.unit_of(name), name
     if name.removeprefix("dual:") in solution.duals and name not in solution.variables:
         unit = unit and f"{vocabulary.unit} per {unit}"
     elif name in solution.metrics and name not in solution.variables:

@@ -10,7 +10,6 @@ Programming, section 3.1.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 from scipy import sparse
