@@ -109,7 +109,7 @@ def test_a_case_from_windows_reads_from_any_folder(folder, encoding, monkeypatch
         ("labour_cost = 100", "labour_cost = nan", 21, "finite"),
         ("labour_cost = 100", "unit_cost = 100", 21, "given twice"),
         ("om_cost = 0.01", 'om_cost = "0,01"', 23, "plain number"),
-        ("\n", "", 17, "discount_rate is missing"),
+        ("unit_cost = 1000    # $/kW\n", "", 17, "unit_cost is missing"),
         ("unit_cost = -0.1", "fit = -0.1", 30, "cannot grow too"),
         ("unit_cost = -0.1", "unit_cost = -10%", 30, "0.08 for 8%"),
         ('fit = "2%"', "fit = \u201c2%\u201d", 33, "straight quotation marks"),
