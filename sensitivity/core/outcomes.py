@@ -36,6 +36,7 @@ class How(IntEnum):
     SOLVED = 0  # by branch and bound, by a basis checked to be optimal there, or by formula
     PROVEN = 1  # optimal by convexity, without a solve
     SCREENED = 2  # the best of the known plans: feasible, and perhaps short of the optimum
+    INTERPOLATED = 3  # solved with coefficients that were interpolated between builds of the model
 
     def __str__(self) -> str:
         return self.name.lower()

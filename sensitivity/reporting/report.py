@@ -14,7 +14,6 @@ import pandas as pd
 from sensitivity.analysis.hedge.hedge import hedge
 from sensitivity.analysis.indices import indices
 from sensitivity.analysis.limit_values import limit_values, limits_among
-from sensitivity.analysis.ranges.aside import coming_ranges
 from sensitivity.analysis.ranges.ranges import seeks_profit
 from sensitivity.analysis.risk.committed import committed_break_evens
 from sensitivity.analysis.risk.risk import Sampling, risk
@@ -28,6 +27,7 @@ from sensitivity.core.process import warnings_ignored
 from sensitivity.core.selectors import selector_text
 from sensitivity.core.solution import Solution
 from sensitivity.reporting import contents, folder, page, summary
+from sensitivity.reporting.background import ranges_in_background
 from sensitivity.reporting.findings import Report
 from sensitivity.reporting.views.risk import headline_level
 from sensitivity.reporting.workload import HEDGE_ROUNDS, Workload, workload
@@ -137,7 +137,7 @@ def report(
     if (work := found.work) is not None:
         reach = {"span": span, "per_unit": per_unit, "target": target}
         ranged = found.leading(work.ranged)
-        with coming_ranges(solution, ranged, solve_options, **reach) as ranges:
+        with ranges_in_background(solution, ranged, solve_options, **reach) as ranges:
             found = _with_checks(
                 _with_risk(found, work, parameters, solve_options), work, solve_options
             )

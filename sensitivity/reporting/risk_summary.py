@@ -1,9 +1,7 @@
 """The sentences of a report on what could be lost, for someone who must commit first."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sensitivity.analysis.risk.result import Risk
 from sensitivity.analysis.risk.uncertainty import DEFAULT
@@ -11,6 +9,7 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.errors import option
 from sensitivity.core.solution import Solution
 from sensitivity.reporting import numbers
+from sensitivity.reporting.analyses import Analyses
 from sensitivity.reporting.views.hedge import cautious
 from sensitivity.reporting.views.risk import headline_level
 from sensitivity.reporting.views.slopes import (
@@ -23,13 +22,10 @@ from sensitivity.reporting.views.slopes import (
     origin,
 )
 
-if TYPE_CHECKING:
-    from sensitivity.reporting.findings import Report
-
 _TOPIC = "What could be lost"
 
 
-def answers(found: Report) -> dict[str, str]:
+def answers(found: Analyses) -> dict[str, str]:
     solution, risk = found.solution, found.risk
     if risk is None:
         return {}
@@ -51,7 +47,7 @@ def answers(found: Report) -> dict[str, str]:
     return topics
 
 
-def key_figures(found: Report) -> dict[str, str]:
+def key_figures(found: Analyses) -> dict[str, str]:
     solution, risk, shown = found.solution, found.risk, {}
     if risk is None or found.whole_matrix:
         return {}
@@ -63,7 +59,7 @@ def key_figures(found: Report) -> dict[str, str]:
     return shown
 
 
-def break_even(found: Report) -> str:
+def break_even(found: Analyses) -> str:
     """That of the plan shown, wherever something is committed."""
     solution, ranges = found.solution, found.ranges
     if ranges is None or found.whole_matrix:
@@ -147,7 +143,7 @@ def _foresight(solution: Solution, risk: Risk) -> str:
     return f"{lead} it would be {level}."
 
 
-def _assumed(found: Report, risk: Risk) -> str:
+def _assumed(found: Analyses, risk: Risk) -> str:
     """A value at risk is only as good as the spreads behind it."""
     given, names = found.settings["sigma"] or found.solution.case.uncertainty, risk.shares.index
     inputs = f"each of {len(names):,} inputs" if len(names) > 1 else str(names[0])

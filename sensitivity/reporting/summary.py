@@ -1,9 +1,6 @@
 """A report's answer in plain sentences, and its few key figures."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,6 +9,7 @@ from sensitivity.core.errors import listing
 from sensitivity.core.solution import Solution
 from sensitivity.finance.metrics import METRIC_TITLES, METRIC_UNITS
 from sensitivity.reporting import numbers, risk_summary
+from sensitivity.reporting.analyses import Analyses
 from sensitivity.reporting.views.slopes import (
     capital,
     digits_of,
@@ -21,9 +19,6 @@ from sensitivity.reporting.views.slopes import (
     origin,
 )
 from sensitivity.reporting.workload import Workload
-
-if TYPE_CHECKING:
-    from sensitivity.reporting.findings import Report
 
 _QUOTED = ("npv", "irr", "lcoe", "repayment_time", "simple_payback", "equity_irr")
 _LEADING = 3  # inputs or limits named in the summary
@@ -36,7 +31,7 @@ _ENDS = {
 LEADING_TOPIC, OMITTED_TOPIC = "What matters most", "What is left out"
 
 
-def opening(found: Report) -> dict[str, str]:
+def opening(found: Analyses) -> dict[str, str]:
     """What one solve says."""
     solution, topics = found.solution, {}
     if solution.plan:
@@ -51,7 +46,7 @@ def ahead(work: Workload) -> str:
     return f"Risk, checks and ranges now take about {solves:,.0f} solves{builds}."
 
 
-def answers(found: Report) -> dict[str, str]:
+def answers(found: Analyses) -> dict[str, str]:
     solution, topics = found.solution, opening(found) | risk_summary.answers(found)
     if (ranked := found.ranking) is not None:
         topics[LEADING_TOPIC] = _leading(solution, ranked)
@@ -65,7 +60,7 @@ def answers(found: Report) -> dict[str, str]:
     return topics
 
 
-def notes(found: Report) -> list[str]:
+def notes(found: Analyses) -> list[str]:
     """What a reader of the first page alone must not miss."""
     solution = found.solution
     said = [solution.vocabulary.provenance, *solution.notes, *solution.vocabulary.notes(solution)]
@@ -79,7 +74,7 @@ def notes(found: Report) -> list[str]:
     return list(dict.fromkeys(filter(None, said)))
 
 
-def key_figures(found: Report) -> dict[str, str]:
+def key_figures(found: Analyses) -> dict[str, str]:
     solution = found.solution
     name, unit = measured(solution)
     shown = {name: numbers.amount(solution.objective, unit, digits=digits_of(solution))}

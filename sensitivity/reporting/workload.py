@@ -8,6 +8,7 @@ import numpy as np
 from sensitivity.analysis.ranges.grid import expected_solves
 from sensitivity.analysis.selecting import build_cost
 from sensitivity.core.batch import Batch
+from sensitivity.core.cost import Budget
 from sensitivity.core.errors import option
 from sensitivity.core.outcomes import PlanOption
 from sensitivity.core.selectors import Selection
@@ -15,18 +16,14 @@ from sensitivity.core.solution import Solution
 
 SAMPLES = 2000
 _SIZES = (SAMPLES, 1000, 500, 200, 100, 50, 20)
-# Nominal seconds, as `core.cost` counts them, that each part may take.
-_FOR_RISK, _FOR_CHECKS, _FOR_RANGES, _FOR_LIMITS, _FOR_HEDGE = 20, 60, 90, 60, 15
-_FOR_LARGE_RISK = 75  # a year of hours may take minutes
-_SHARED = 20  # how much cheaper a point is in a batch that reuses its bases than alone
+_RISK, _CHECKS, _RANGES, _LIMITS, _HEDGE = map(Budget, (20, 60, 90, 60, 15))
+_RISK_IF_LARGE = Budget(75)  # a year of hours may take minutes
+_BATCH_SPEEDUP = 20  # how much cheaper a point is in a batch that reuses its bases than alone
 _TRIAL_POINTS, _TRIAL_SD = 32, 0.03
-_BUILDS_FOR_RISK, _BUILDS_TO_CHECK, _BUILDS_TO_RANGE = (
-    6,
-    16,
-    12,
-)  # an input, where it leaves no trace
-_FOR_SLOPES = 20  # values with the plan held that confirm an input's two slopes
-_FOR_FORMULAS = 2  # solves an input that show whether the normal formula reaches
+# For each input that a model must be built again for.
+_BUILDS_FOR_RISK, _BUILDS_TO_CHECK, _BUILDS_TO_RANGE = 6, 16, 12
+_SLOPE_SOLVES = 20  # with the plan held, that confirm an input's two slopes
+_FORMULA_SOLVES = 2  # for each input, that show whether the normal formula can be trusted
 _MOST_LIMITS = 60
 _HEDGE_SAMPLES, _FEWEST_TO_HEDGE = 1000, 100
 HEDGE_ROUNDS = 15  # at most; each is a pass over the samples with a plan fixed
@@ -41,7 +38,7 @@ class Workload:
     limits: int  # limits that may be tried, whole or place by place
     hedge_samples: int
     solves: int  # about, in all
-    builds: int  # about, of a model whose default inputs leave no trace
+    builds: int  # about; 0 unless the default inputs need fresh builds
     notes: tuple[str, ...] = ()  # on what was cut
 
 
@@ -54,27 +51,30 @@ def workload(
     plan: PlanOption,
 ) -> Workload:
     """Nothing that was asked for is cut: neither `samples`, nor inputs that were `named`."""
-    alone, held = solution.cost.of(plan), solution.cost.held
-    each, each_held = (cost if solution.cost.large else cost / _SHARED for cost in (alone, held))
-    # Along one input a few bases serve. When all move at once, none may be optimal twice.
-    reused = not solution.cost.large and solution.cost.reuse(_trial(selections)) > 0.5
-    together, together_held = (each, each_held) if reused else (alone, held)
+    cost = solution.cost
+    alone, speedup = cost.of(plan), 1 if cost.large else _BATCH_SPEEDUP
+    # The cost of a point in a batch. Along one input a few bases serve every point. When all
+    # inputs move at once, no basis may be optimal twice, which a trial batch shows.
+    on_line, on_line_held = alone / speedup, cost.held / speedup
+    if cost.large or cost.reuse(_trial(selections)) <= 0.5:
+        speedup = 1
+    sampled, sampled_held = alone / speedup, cost.held / speedup
     commits = bool(solution.plan) and plan == "optimize"
     inputs, a_range = len(selections), expected_solves(solution, 1, span)
 
     checked = ranged = inputs
     build = 0.0 if named else build_cost(solution)
     if not named:
-        a_check = alone + _FOR_SLOPES * each_held + _BUILDS_TO_CHECK * build
-        checked = _fitting(_FOR_CHECKS, a_check, inputs)
-        ranged = _fitting(_FOR_RANGES, a_range * each + _BUILDS_TO_RANGE * build, inputs)
+        a_check = alone + _SLOPE_SOLVES * on_line_held + _BUILDS_TO_CHECK * build
+        checked = _CHECKS.buys(a_check, inputs)
+        ranged = _RANGES.buys(a_range * on_line + _BUILDS_TO_RANGE * build, inputs)
     drawn = check_drawn = samples or 0
     if samples is None:
-        a_sample = together + together_held if commits else together
-        drawn = _largest(_FOR_LARGE_RISK if solution.cost.large else _FOR_RISK, a_sample)
-        check_drawn = _largest(_FOR_CHECKS, checked * each)
-    limits = _fitting(_FOR_LIMITS, solution.cost.search, _MOST_LIMITS)
-    hedged = min(drawn, _HEDGE_SAMPLES, _largest(_FOR_HEDGE, HEDGE_ROUNDS * together_held))
+        a_sample = sampled + sampled_held if commits else sampled
+        drawn = _sample_size(_RISK_IF_LARGE if cost.large else _RISK, a_sample)
+        check_drawn = _sample_size(_CHECKS, checked * on_line)
+    limits = _LIMITS.buys(cost.search, _MOST_LIMITS)
+    hedged = min(drawn, _HEDGE_SAMPLES, _sample_size(_HEDGE, HEDGE_ROUNDS * sampled_held))
     hedged = hedged if commits and hedged >= _FEWEST_TO_HEDGE else 0
 
     notes = []
@@ -88,12 +88,8 @@ def workload(
             f"To suit the model's size, of {inputs:,} inputs the leading {checked:,} are checked "
             f"by re-solves and {ranged:,} have ranges. Name others with {option('parameters')}."
         )
-    solves = (
-        (2 if commits else 1) * drawn
-        + _FOR_FORMULAS * inputs
-        + checked * (check_drawn + 1 + _FOR_SLOPES)
-    )
-    solves += ranged * a_range + HEDGE_ROUNDS * hedged
+    solves = (2 if commits else 1) * drawn + _FORMULA_SOLVES * inputs + HEDGE_ROUNDS * hedged
+    solves += checked * (check_drawn + 1 + _SLOPE_SOLVES) + ranged * a_range
     builds = _BUILDS_FOR_RISK * inputs + _BUILDS_TO_CHECK * checked + _BUILDS_TO_RANGE * ranged
     counts = checked, ranged, limits, hedged, solves, builds if build else 0
     return Workload(drawn, check_drawn, *counts, tuple(notes))
@@ -104,9 +100,6 @@ def _trial(selections: Sequence[Selection]) -> Batch:
     return Batch(tuple(each.scaling() for each in selections), factors)
 
 
-def _fitting(seconds: float, each: float, most: int) -> int:
-    return most if most * each <= seconds else int(seconds / each)
-
-
-def _largest(seconds: float, each: float) -> int:
-    return next((size for size in _SIZES if size * each <= seconds), 0)
+def _sample_size(budget: Budget, each: float) -> int:
+    """The largest round number of samples that fits."""
+    return next((size for size in _SIZES if size <= budget.buys(each, SAMPLES)), 0)

@@ -9,7 +9,7 @@ from small_models import BINARY, POSITIVE, WHOLE, close, model
 
 import sensitivity as sn
 from benchmarks.hourly_model import build
-from sensitivity.analysis.ranges.ranges import expected_solves
+from sensitivity.analysis.ranges.grid import expected_solves
 from sensitivity.core.outcomes import Status
 from sensitivity.program import fixed_integer
 from sensitivity.resolve.regions import plan_values

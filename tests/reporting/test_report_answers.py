@@ -9,10 +9,10 @@ import pytest
 from scipy.stats import norm
 
 import sensitivity as sn
-from sensitivity.analysis.ranges import aside
+from sensitivity.core.cost import Cost
 from sensitivity.core.selectors import select
+from sensitivity.reporting import background, summary
 from sensitivity.reporting import report as reporting
-from sensitivity.reporting import summary
 from sensitivity.reporting.workload import workload
 from sensitivity.resolve.solution import ProgramSolution
 
@@ -113,9 +113,11 @@ def test_the_command_prints_one_screen_and_the_indices_first(pvsens, unwritten, 
 
 
 def test_ranges_from_another_process_are_the_same(plan_case, unwritten, tmp_path, monkeypatch):
-    started, meanwhile = [], aside.meanwhile
-    monkeypatch.setattr(aside, "_WORTH_A_PROCESS", 0)
-    monkeypatch.setattr(aside, "meanwhile", lambda work: started.append(work) or meanwhile(work))
+    started, meanwhile = [], background.meanwhile
+    monkeypatch.setattr(background, "_WORTH_A_PROCESS", 0)
+    monkeypatch.setattr(
+        background, "meanwhile", lambda work: started.append(work) or meanwhile(work)
+    )
     solution, inputs = sn.solve(plan_case, scale={"fit": 1.05}), ["fit", "annual_budget"]
     one, two = (sn.report(solution, inputs, samples=0, out=tmp_path, jobs=n) for n in (1, 2))
     assert len(started) == 1
@@ -128,8 +130,7 @@ def test_default_work_fits_the_model_and_what_is_asked_for_stays(monkeypatch):
     inputs = [select(solution.parameters, "price")] * 8
     small = workload(solution, inputs, None, False, 0.2, "optimize")
     assert (small.samples, small.check_samples, small.ranged, small.notes) == (2000, 2000, 8, ())
-    monkeypatch.setattr(ProgramSolution, "large", True)
-    monkeypatch.setattr(ProgramSolution, "resolve_cost", lambda self, plan="optimize": 1.0)
+    monkeypatch.setattr(ProgramSolution, "cost", Cost(search=1.0, held=1.0, large=True))
     large = workload(solution, inputs, None, False, 0.2, "optimize")
     assert 0 < large.samples < 100
     assert 0 < large.ranged < 8

@@ -7,14 +7,15 @@ import numpy as np
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
+from sensitivity.core.cost import Budget
 from sensitivity.core.solution import Solution
 
 RESOLUTION = 0.001  # of the input, wherever the model is small enough
 _FINE, _FINEST = 200, 1000  # points on a side: at least and at most, where that is affordable
 _COARSE, _FEW = 10, 5  # those that are always solved; the second in a large model
-# Nominal seconds for the fine points of a side, as `core.cost` counts them. Plans come
-# and go, and their searches share one tree. Without plans there is little to find between points.
-_FOR_PLANS, _FOR_OTHERS = 30.0, 1.0
+# For the fine points of a side. A plan can be best in a narrow window only, and searches for plans
+# share one tree. Without integers there is little to find between two points.
+_WITH_INTEGERS, _WITHOUT_INTEGERS = Budget(30), Budget(1)
 _REFINING = 6  # solves that close in on the ends of a side, typically
 
 
@@ -24,7 +25,7 @@ class Grid:
 
     coarse_count: int
     stride: int
-    precision: float
+    precision: float  # to which an end is located, as a share of the side
     affordable: bool  # whether it is as fine as was wanted
 
     @property
@@ -42,15 +43,13 @@ def grid_for(solution: Solution, span: float, per_unit: bool) -> Grid:
     if solution.cost.large:
         return Grid(_FEW, 1, tol.ROUGH_END, affordable=False)
     wanted = _FINE if per_unit else np.clip(round(span / RESOLUTION, 6), _FINE, _FINEST)
-    seconds, cost = _FOR_PLANS if solution.plan else _FOR_OTHERS, solution.cost.search
-    if cost * _FINE <= seconds:
-        return Grid(_COARSE, math.ceil(wanted / _COARSE), tol.RANGE_END, affordable=True)
-    return Grid(_COARSE, max(int(seconds / cost / _COARSE), 1), tol.RANGE_END, affordable=False)
+    count = (_WITH_INTEGERS if solution.plan else _WITHOUT_INTEGERS).buys(
+        solution.cost.search, _FINE
+    )
+    stride = math.ceil(wanted / _COARSE) if count == _FINE else max(count // _COARSE, 1)
+    return Grid(_COARSE, stride, tol.RANGE_END, affordable=count == _FINE)
 
 
 def expected_solves(solution: Solution, inputs: int, span: float = 0.2) -> int:
-    """About how many points `ranges` solves for this many inputs, if it can prove no end.
-
-    Each costs at most about `solution.cost.search`.
-    """
+    """About how many points `ranges` solves for this many inputs, if it can prove no end."""
     return 2 * inputs * (grid_for(solution, span, per_unit=False).count + _REFINING)

@@ -12,18 +12,18 @@ import numpy as np
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats
 from sensitivity.core.batch import Batch, along
-from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
-from sensitivity.core.solution import Solution
+from sensitivity.core.outcomes import How, Outcomes, SolveOptions, Status
+from sensitivity.core.solution import Solution, Structure
 
-# From the steps, the best value at each, and a way to get the base plan's values there.
+# Says at which steps a property holds. Its arguments are the steps, the best value at each, and
+# a function that gives the base plan's values there.
 Test = Callable[[Floats, Floats, Callable[[], Floats]], Bools]
 
-LIMITS = Status.TIME_LIMIT, Status.NODE_LIMIT
 _FIRST_ROUND, _ROUND = 10, 32  # parts of a scan; few at first, while each may need its own basis
-_BETWEEN = 5
+_PARTS_BETWEEN_PROBES = 5  # for `likely_failures`
 _MOST_TRIES = 40
-_TRUSTED_GUESSES = 5  # where solves are dear, the middle is tried only after this many
-_MOST_HOLDERS = 4  # each keeps factorizations, which are large
+_TRUSTED_GUESSES = 5  # in a large program, `narrow` adds the midpoint only after this many tries
+_KEPT_FUNCTIONS = 4  # value functions of plans; each keeps factorizations, which are large
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,7 @@ class Probe:
     status: Status = Status.OPTIMAL
     message: str = ""
     bound: float = np.nan  # no plan does better
+    interpolated: bool = False  # whether the model's coefficients were, and not built here
 
     @property
     def closed(self) -> bool:
@@ -44,9 +45,14 @@ class Probe:
         return bool(abs(self.bound - self.objective) <= allowed)
 
     @property
+    def stopped(self) -> bool:
+        """Whether a limit ended the search."""
+        return self.status in (Status.TIME_LIMIT, Status.NODE_LIMIT, Status.STALLED)
+
+    @property
     def open(self) -> bool:
         """Whether a limit, or a wide gap, left the optimum here unknown."""
-        return self.status in (Status.OPTIMAL, *LIMITS) and not self.closed
+        return (self.status is Status.OPTIMAL or self.stopped) and not self.closed
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +63,8 @@ class Line:
     direction: Floats
     options: SolveOptions
     probed: list[Probe] = field(default_factory=list)  # every solve so far
-    # By plan: a way to get its values, and those already known, by step.
-    _holders: dict[bytes, Callable[[Batch], Floats]] = field(default_factory=dict)
+    # By plan: its value function, and the values that are known already, by step.
+    _functions: dict[bytes, Callable[[Batch], Floats]] = field(default_factory=dict)
     _values: dict[bytes, dict[float, float]] = field(default_factory=lambda: defaultdict(dict))
 
     @cached_property
@@ -67,6 +73,21 @@ class Line:
         gap = 0.0 if self.holds_plan else solution.gap
         bound = solution.objective + self.better * gap * (abs(solution.objective) or 1)
         return Probe(0.0, solution.objective, np.array(list(solution.plan.values())), bound=bound)
+
+    @cached_property
+    def bounded_base(self) -> Probe:
+        """The base point, with a bound from a second solve if the first one's gap was wide."""
+        if self.base.closed or self.large:
+            return self.base
+        return replace(self.base, bound=self.with_options().probe(np.zeros(1))[0].bound)
+
+    @cached_property
+    def structure(self) -> Structure:
+        return self.solution.structure(self.direction)
+
+    @property
+    def large(self) -> bool:
+        return self.solution.cost.large
 
     @cached_property
     def holds_plan(self) -> bool:
@@ -113,13 +134,12 @@ class Line:
         assert plan is not None
         known = self._values[key := plan.tobytes()]
         if new := [step for step in steps.tolist() if step not in known]:
-            holder = self._holders.pop(key, None)
-            self._holders[key] = holder or self.solution.value_function(
-                plan, np.flatnonzero(self.direction)
-            )
-            if len(self._holders) > _MOST_HOLDERS:
-                del self._holders[next(iter(self._holders))]  # the longest unused
-            values = self._holders[key](along(self.direction, np.array(new)))
+            function = self._functions.pop(key, None)
+            moved = np.flatnonzero(self.direction)
+            self._functions[key] = function or self.solution.value_function(plan, moved)
+            if len(self._functions) > _KEPT_FUNCTIONS:
+                del self._functions[next(iter(self._functions))]  # the longest unused
+            values = self._functions[key](along(self.direction, np.array(new)))
             known.update(zip(new, values.tolist(), strict=True))
         return np.array([known[step] for step in steps.tolist()])
 
@@ -139,49 +159,47 @@ class Line:
     def narrow(self, test: Test, low: Probe, high: Probe, precision: float) -> tuple[Probe, Probe]:
         """The optima just before and just after `test` first fails, from two that bracket it.
 
-        What is known says where to look. Solves on both sides of there then confirm it, or else
-        bring better plans and a narrower bracket. One in the middle ensures that it narrows.
+        The values of the two ends' plans predict the place, and a solve on each side of it either
+        confirms that or finds a better plan. A third solve, at the midpoint, ensures progress.
         """
         for tries in range(_MOST_TRIES):
             if (width := high.step - low.step) <= precision:
                 break
             steps = np.array(self._guess(test, low, high, precision / 2))
             steps = steps[(steps > low.step) & (steps < high.step)]
-            trusted = self.solution.cost.large and (tries < _TRUSTED_GUESSES or tries % 2 == 0)
+            trusted = self.large and (tries < _TRUSTED_GUESSES or tries % 2 == 0)
             if not (trusted and len(steps)):
                 steps = np.union1d(steps, [low.step + width / 2])
             inside = [self._improved(probe, high.plan) for probe in self.probe(steps)]
             low, high = self.bracket(test, inside, low) or (inside[-1], high)
-            if all(probe.status in LIMITS for probe in inside) and high.step - low.step > precision:
+            if all(probe.stopped for probe in inside) and high.step - low.step > precision:
                 return self._by_known_plans(test, low, high, precision)
         return low, high
 
-    def suspects(self, test: Test, probes: list[Probe]) -> Floats:
+    def likely_failures(self, test: Test, probes: list[Probe]) -> Floats:
         """Steps between these probes, in order, at which their plans suggest that `test` fails."""
         found = []
         for low, high in pairwise([self.base, *probes]):
-            steps = np.linspace(low.step, high.step, _BETWEEN + 1)[1:-1]
+            steps = np.linspace(low.step, high.step, _PARTS_BETWEEN_PROBES + 1)[1:-1]
             found += steps[~self._predicted(test, low, high, steps)][:1].tolist()
         return np.array(found)
 
-    def undecided(self, test: Test, up_to: float) -> list[Probe]:
-        """The probes up to this step at which a plan within the bound could change the verdict."""
+    def undecided(self, test: Test, up_to: float) -> tuple[float, ...]:
+        """The steps up to this one at which a plan within the bound could change the verdict."""
         found = []
         for probe in in_order(p for p in self.probed if p.open and p.step <= up_to):
-            steps = np.full(2, probe.step)
-            best, bound = test(
-                steps, np.array([probe.objective, probe.bound]), partial(self.held, steps)
-            )
+            steps, values = np.full(2, probe.step), np.array([probe.objective, probe.bound])
+            best, bound = test(steps, values, partial(self.held, steps))
             if best != bound or np.isnan(probe.objective):
-                found.append(probe)
-        return found
+                found.append(probe.step)
+        return tuple(found)
 
     def _settled_by_holding(self, steps: Floats) -> list[Probe]:
-        """A holder keeps its bases from one probe to the next, which a large program needs. And
-        on the way out, where the base plan beats a threshold, so does the best."""
+        """Probes for the steps that need no search. A large program with its plan held goes here
+        to reuse its bases. And where the base plan beats a threshold, so does the best plan."""
         plan, threshold = self.base.plan, self.options.threshold
         furthest = max((probe.step for probe in self.probed), default=0)
-        if self.holds_plan and self.solution.cost.large:
+        if self.holds_plan and self.large:
             values = self.held(steps)
             settled, bounds = ~np.isnan(values), values
         elif threshold is not None and not self.holds_plan and steps.min() > furthest:
@@ -199,18 +217,20 @@ class Line:
         found, probes = self.evaluate(steps), []
         for at, step in enumerate(steps.tolist()):
             plan = found.plans[found.plan[at]] if found.plan[at] >= 0 else None
-            status, objective = Status(found.status[at]), float(found.objective[at])
+            probe = Probe(step, float(found.objective[at]), plan, Status(found.status[at]))
             if plan is not None:
-                self._values[plan.tobytes()][step] = objective
-            elif status in LIMITS and not self.holds_plan:
-                objective = float(self.held(np.array([step]))[0])
-                plan = None if np.isnan(objective) else self.base.plan
-            message = found.messages.get(at, "")
-            probes.append(Probe(step, objective, plan, status, message, float(found.bound[at])))
+                self._values[plan.tobytes()][step] = probe.objective
+            elif probe.stopped and not self.holds_plan:
+                held = float(self.held(np.array([step]))[0])
+                if not np.isnan(held):
+                    probe = replace(probe, objective=held, plan=self.base.plan)
+            message, bound = found.messages.get(at, ""), float(found.bound[at])
+            interpolated = bool(found.how[at] == How.INTERPOLATED)
+            probes.append(replace(probe, message=message, bound=bound, interpolated=interpolated))
         return probes
 
     def _improved(self, probe: Probe, plan: Floats | None) -> Probe:
-        """Next to a crossing, a search can miss, within its gap, a plan already valued there."""
+        """The probe, or `plan` if that is known to be better there, as it can be within the gap."""
         value = np.nan if plan is None else self._values[plan.tobytes()].get(probe.step, np.nan)
         if not self.better * (value - probe.objective) > 0:
             return probe
@@ -222,9 +242,9 @@ class Line:
         """Two steps, at most `width` apart, between which `test` is likely to fail first."""
         predicted: Callable[[Floats], Bools] = partial(self._predicted, test, low, high)
         parts, later = _FIRST_ROUND, _ROUND
-        if self.solution.cost.large and not self.holds_plan:
+        if self.large and not self.holds_plan:
             parts = later = 2  # each held value may take a solve
-        elif self.solution.cost.large:
+        elif self.large:
             if np.isnan(high.objective):
                 return low.step, high.step
             predicted = self._interpolated(test, low, high)
@@ -258,21 +278,15 @@ class Line:
     def _by_known_plans(
         self, test: Test, low: Probe, high: Probe, precision: float
     ) -> tuple[Probe, Probe]:
-        """Where searches keep ending at their limit, more of them would only stall the rest."""
+        """The bracket that the two ends' plans give, for when every search ends at its limit."""
         steps = np.array(self._guess(test, low, high, precision))
         bound, message = self.better * np.inf, "it lies between two searches that ended at a limit"
-        found = [
-            Probe(
-                float(step),
-                float(value),
-                None if np.isnan(value) else plan,
-                Status.NODE_LIMIT,
-                message,
-                bound,
-            )
+        stopped = partial(Probe, status=Status.NODE_LIMIT, message=message, bound=bound)
+        inside = [
+            stopped(float(step), float(value), None if np.isnan(value) else plan)
             for step, value, plan in zip(steps, *self._best_of(low, high, steps), strict=True)
+            if low.step < step < high.step
         ]
-        inside = [probe for probe in found if low.step < probe.step < high.step]
         self.probed.extend(inside)
         return self.bracket(test, [*inside, high], low) or (low, high)
 

@@ -1,8 +1,8 @@
-"""Where, along one side of an input, the plan changes or the index's estimate fails.
+"""Where, along one side of an input, the slope jumps, the plan changes or the index misleads.
 
 A search solves a grid and closes in on the first point that fails. That can miss a window between
 two points. An end is *proven* only where the shape of the optimum rules such a window out, and
-the dual bounds of the solves that the argument rests on are closed.
+the dual bounds of the solves that the argument rests on meet their objectives.
 """
 
 from collections.abc import Callable
@@ -12,175 +12,165 @@ from functools import cached_property
 import numpy as np
 
 from sensitivity.analysis.ranges.grid import Grid
-from sensitivity.analysis.ranges.line_search import LIMITS, Line, Probe, Test, in_order
+from sensitivity.analysis.ranges.line_search import Line, Probe, Test, in_order
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats
 from sensitivity.core.outcomes import Status
-from sensitivity.core.solution import End
 
+KINDS = ("smooth", "plan", "accurate")
 ACCURACY = 0.05
+_NO_OPTIMUM = Status.INFEASIBLE, Status.UNBOUNDED
 
 
 @dataclass(frozen=True)
-class Finding:
-    """One side of one range."""
+class RangeEnd:
+    step: float | None  # None if the range reaches past the span
+    event: str  # what happens there
+    proven: bool  # that the range holds up to there
+    undecided: tuple[float, ...] = ()  # steps on the way whose solves left open whether it holds
+    tied: bool = False  # whether another plan is as good at the base point
+    spacing: float = 0.0  # the widest stretch on the way, in steps, that a search did not look at
 
-    end: End | None  # None if the range reaches past the span
-    proven: bool  # that it holds up to there
-    undecided: tuple[float, ...] = ()  # steps on the way at which it is open whether it holds
-    tied: bool = False
 
+class RangeSearch:
+    """One side of an input: `line` up to `limit` steps, along which the index gives `slope`."""
 
-@dataclass(frozen=True, eq=False)
-class Side:
-    """A line up to `limit`, with the index's slope along it and its first kink."""
+    def __init__(self, line: Line, sign: int, slope: float, grid: Grid, limit: float) -> None:
+        self.line, self.sign, self.slope, self.grid = line, sign, slope, grid
+        self.limit = min(limit, line.room)
+        self._precision = grid.precision * self.limit
+        # The plan's range compares it with other plans, even if the other ranges hold it.
+        held = line.options.plan == "hold" and line.solution.plan
+        self._optimized = line.with_options(plan="optimize") if held else line
 
-    line: Line
-    grid: Grid
-    limit: float
-    slope: float
-    smooth: End | None
+    @cached_property
+    def ends(self) -> dict[str, RangeEnd]:
+        """By kind of range. There are none if the input cannot move this way."""
+        if not self.line.direction.any() or self.limit <= 0:
+            return {}
+        return {"smooth": self._smooth, "plan": self._plan_end(), "accurate": self._accurate_end()}
 
-    def of_smoothness(self) -> Finding:
-        solution, direction = self.line.solution, self.line.direction
-        if self.smooth is not None:
-            return Finding(self.smooth, self.smooth.proven)
-        return Finding(
-            None,
-            solution.structure(direction).convex_or_concave
-            or bool(solution.structure(direction).trend),
-        )
+    @property
+    def failures(self) -> int:
+        probes = {*self.line.probed, *self._optimized.probed}
+        return sum(probe.status is Status.ERROR for probe in probes)
 
-    def of_plan(self) -> Finding:
-        line, solution = self.line, self.line.solution
+    @cached_property
+    def _smooth(self) -> RangeEnd:
+        line = self.line
+        if end := line.solution.smooth_end(line.direction, self.limit):
+            return RangeEnd(end.step, end.event, end.proven)
+        return RangeEnd(None, "", line.structure.convex_or_concave or bool(line.structure.trend))
+
+    def _plan_end(self) -> RangeEnd:
+        line, solution = self._optimized, self.line.solution
         if not solution.optimized:
-            return Finding(None, proven=False)
+            return RangeEnd(None, "", proven=False)
+        noise = tol.noise(solution.objective)
 
         def stays_best(steps: Floats, best: Floats, held: Callable[[], Floats]) -> Bools:
-            noise = tol.noise(solution.objective) + tol.noise(
-                np.nan_to_num(best, posinf=0, neginf=0)
-            )
-            return np.asarray(line.better * (best - held()) <= noise)
+            allowed = noise + tol.noise(np.nan_to_num(best, posinf=0, neginf=0))
+            return np.asarray(line.better * (best - held()) <= allowed)
 
-        low, high, proven = self._search(stays_best, self._plan_follows_from_ends)
-        undecided = tuple(probe.step for probe in line.undecided(stays_best, low.step))
+        end, low, high = self._search(line, stays_best, self._plan_is_best_between)
+        end = replace(end, undecided=line.undecided(stays_best, low.step))
         if high is None:
-            return Finding(None, proven, undecided)
-        at_once = self.smooth is not None and not self.smooth.step and self._is_base(high)
+            return end
+        next_to_base = high.step < max(tol.NEGLIGIBLE * self.limit, 2 * self._precision)
+        at_once = self._smooth.step == 0 and next_to_base
         if high.plan is None:
-            proven = at_once or (proven and high.status in (Status.INFEASIBLE, Status.UNBOUNDED))
-            return Finding(End(low.step, _no_optimum(high), proven), proven, undecided)
+            proven = at_once or (end.proven and high.status in _NO_OPTIMUM)
+            return replace(end, event=_why_no_value(high), proven=proven)
         change = solution.vocabulary.change(solution.plan, solution.named(high.plan))
         if np.isnan(line.held(np.array([high.step]))[0]):
-            event, proven = f"the plan is infeasible, and {change}", proven or at_once
-            return Finding(End(0.0 if at_once else low.step, event, proven), proven, undecided)
-        # The other plan itself is the proof of these two.
-        lead = line.better * (line.held(np.zeros(1), high.plan)[0] - solution.objective)
-        if lead > tol.noise(solution.objective):
-            event = f"a plan within the solver's gap is better: {change}"
-            return Finding(End(0.0, event, proven=True), proven=True)
-        if lead >= -tol.noise(solution.objective) and low.step < self.grid.fine(self.limit)[0]:
-            end = End(0.0, f"the plan is tied: {change}", proven=True)
-            return Finding(end, proven=True, tied=True)
-        return Finding(End(low.step, change, proven), proven, undecided)
+            end = replace(end, step=0.0, proven=True) if at_once else end
+            return replace(end, event=f"the plan is infeasible, and {change}")
+        # In these two cases, the other plan's value at the base point is the proof.
+        gain = line.better * (line.held(np.zeros(1), high.plan)[0] - solution.objective)
+        if gain > noise:
+            return RangeEnd(0.0, f"a plan within the solver's gap is better: {change}", proven=True)
+        if gain >= -noise and low.step < self.grid.fine(self.limit)[0]:
+            return RangeEnd(0.0, f"the plan is tied: {change}", proven=True, tied=True)
+        return replace(end, event=change)
 
-    def of_accuracy(self) -> Finding:
+    def _accurate_end(self) -> RangeEnd:
         """The error often peaks just where the plan changes, so every solve so far counts."""
-        line, solution = self.line, self.line.solution
+        line, base = self.line, self.line.solution.objective
         if np.isnan(self.slope):
-            return Finding(End(0.0, "there is no slope on this side", proven=True), proven=True)
+            return RangeEnd(0.0, "there is no slope on this side", proven=True)
 
         def is_close(steps: Floats, best: Floats, _: object) -> Bools:
-            change = best - solution.objective
-            allowed = ACCURACY * np.abs(change) + tol.noise(solution.objective)
+            change = best - base
+            allowed = ACCURACY * np.abs(change) + tol.noise(base)
             return np.asarray((np.abs(self.slope * steps - change) <= allowed) & np.isfinite(best))
 
         # The mean slope of a convex or concave optimum only moves away from the index. And one
         # that is monotone, with an index of 0, never comes back once it has moved.
-        one_exit = solution.structure(line.direction).convex_or_concave or (
-            self._monotone and not self.slope
-        )
-        low, high, proven = self._search(is_close, lambda step: one_exit)
-        undecided = tuple(probe.step for probe in line.undecided(is_close, (high or low).step))
+        never_returns = line.structure.convex_or_concave or self._flat_and_monotone
+        end, low, high = self._search(line, is_close, lambda step: never_returns)
+        end = replace(end, undecided=line.undecided(is_close, (high or low).step))
         if high is None:
-            return Finding(None, proven, undecided)
-        estimate = solution.objective + self.slope * high.step
+            return end
+        estimate = base + self.slope * high.step
         if high.open and (estimate - high.objective) * (estimate - high.bound) < 0:
-            undecided += (high.step,)  # both are far off, but the optimum lies between them
+            # The value and its bound are both far off, but the estimate lies between them.
+            end = replace(end, undecided=(*end.undecided, high.step))
         event = f"the estimate is more than {ACCURACY:.0%} off"
-        proven &= high.closed or high.status in (Status.INFEASIBLE, Status.UNBOUNDED)
-        end = End(low.step, _no_optimum(high) if np.isnan(high.objective) else event, proven)
-        return Finding(end, proven, undecided)
-
-    def _plan_follows_from_ends(self, step: float) -> bool:
-        """Whether a plan that is best at the base and at this step is best in between."""
-        solution, direction = self.line.solution, self.line.direction
-        if (
-            not solution.plan
-        ):  # the steps at which a convex or concave optimum exists are an interval
-            return solution.structure(direction).convex_or_concave
-        straight = self.smooth is None or self.smooth.step >= step - self._precision
-        # A minimum that is concave in a cost lies above its chord, which a straight line attains.
-        # A monotone one that is the same at both ends is flat.
-        flat = self._monotone and not self.slope
-        return straight and (flat or solution.structure(direction).costs_only)
-
-    def _search(
-        self, test: Test, follows_from_ends: Callable[[float], bool]
-    ) -> tuple[Probe, Probe | None, bool]:
-        """The last probe to pass `test`, the first to fail it if any does, and whether it is
-        proven to hold up to the former. Where it is not, the fine grid has been searched."""
-        line = self.line
-        line.probe(self.grid.coarse(self.limit))
-        if follows_from_ends(0.0):
-            low, high = self._first_failure(test)
-            if follows_from_ends(low.step) and self._start.closed and low.closed:
-                return low, high, True
-        found = line.bracket(test, line.probed)
-        passed = [
-            probe for probe in in_order(line.probed) if not found or probe.step < found[1].step
-        ]
-        line.probe(self._fine_steps([*passed, found[1]] if found else passed))
-        if not (self.grid.affordable or line.solution.cost.large):
-            line.probe(line.suspects(test, [*passed, found[1]] if found else passed))
-        return *self._first_failure(test), False
-
-    def _first_failure(self, test: Test) -> tuple[Probe, Probe | None]:
-        probes = [probe for probe in self.line.probed if probe.step]
-        if (found := self.line.bracket(test, probes, self._start)) is None:
-            return in_order(probes)[-1], None
-        return self.line.narrow(test, *found, self._precision)
-
-    def _fine_steps(self, probes: list[Probe]) -> Floats:
-        """Those among these probes, but for any next to one that ended at a limit."""
-        steps = self.grid.fine(self.limit)
-        steps = steps[steps < probes[-1].step]
-        hard = np.array([False, *(probe.status in LIMITS for probe in probes)])
-        before = np.searchsorted([probe.step for probe in probes], steps)
-        return np.asarray(steps[~(hard[before] | hard[before + 1])])
-
-    def _is_base(self, probe: Probe) -> bool:
-        return probe.step < max(tol.NEGLIGIBLE * self.limit, 2 * self._precision)
-
-    @cached_property
-    def _start(self) -> Probe:
-        """The base plan, with a bound from a second solve if the first one's gap was wide."""
-        base = self.line.base
-        if base.closed or self.line.solution.cost.large:
-            return base
-        (again,) = self.line.with_options().probe(np.zeros(1))
-        return replace(base, bound=again.bound)
-
-    @cached_property
-    def _monotone(self) -> bool:
-        return bool(self.line.solution.structure(self.line.direction).trend)
+        event = _why_no_value(high) if np.isnan(high.objective) else event
+        proven = end.proven and (high.closed or high.status in _NO_OPTIMUM)
+        return replace(end, event=event, proven=proven)
 
     @property
-    def _precision(self) -> float:
-        return self.grid.precision * self.limit
+    def _flat_and_monotone(self) -> bool:
+        return bool(self.line.structure.trend) and not self.slope
+
+    def _plan_is_best_between(self, step: float) -> bool:
+        """Whether a plan that is best at the base and at this step must be best in between."""
+        structure, kink = self.line.structure, self._smooth.step
+        if not self.line.solution.plan:
+            return structure.convex_or_concave  # such an optimum exists on an interval of steps
+        straight = kink is None or kink >= step - self._precision
+        # A minimum that is concave in a cost lies above its chord, which a straight line attains.
+        # A monotone one that is the same at both ends is flat.
+        return straight and (structure.costs_only or self._flat_and_monotone)
+
+    def _search(
+        self, line: Line, test: Test, holds_between: Callable[[float], bool]
+    ) -> tuple[RangeEnd, Probe, Probe | None]:
+        """The end without its event, the last probe to pass `test`, and the first to fail it.
+
+        The fine grid is needed unless `holds_between` says that the test, if passed at the base
+        and at a step, must be passed in between.
+        """
+        line.probe(self.grid.coarse(self.limit))
+        if holds_between(0.0):
+            low, high = self._first_failure(line, test)
+            if holds_between(low.step) and line.bounded_base.closed and low.closed:
+                return RangeEnd(high and low.step, "", proven=True), low, high
+        failed = line.bracket(test, line.probed)
+        probes = [p for p in in_order(line.probed) if not failed or p.step <= failed[1].step]
+        # Fine steps next to a search that reached a limit are skipped, as they would reach it too.
+        steps = self.grid.fine(self.limit)
+        steps = steps[steps < probes[-1].step]
+        stopped = np.array([False, *(probe.stopped for probe in probes)])
+        before = np.searchsorted([probe.step for probe in probes], steps)
+        line.probe(steps[~(stopped[before] | stopped[before + 1])])
+        if not (self.grid.affordable or line.large):
+            line.probe(line.likely_failures(test, probes))
+        low, high = self._first_failure(line, test)
+        # An interpolated value cannot show a window that the builds on its two sides missed.
+        seen = [p.step for p in in_order(line.probed) if p.step < low.step and not p.interpolated]
+        spacing = float(np.diff([0.0, *seen, low.step]).max())
+        return RangeEnd(high and low.step, "", proven=False, spacing=spacing), low, high
+
+    def _first_failure(self, line: Line, test: Test) -> tuple[Probe, Probe | None]:
+        probes = [probe for probe in line.probed if probe.step]
+        if (found := line.bracket(test, probes, line.bounded_base)) is None:
+            return in_order(probes)[-1], None
+        return line.narrow(test, *found, self._precision)
 
 
-def _no_optimum(probe: Probe) -> str:
-    if probe.status in (Status.INFEASIBLE, Status.UNBOUNDED) and not probe.message:
+def _why_no_value(probe: Probe) -> str:
+    if probe.status in _NO_OPTIMUM and not probe.message:
         return f"the model becomes {probe.status}"
     return f"there is no value ({probe.message or probe.status})"

@@ -4,9 +4,11 @@ import math
 
 import pandas as pd
 
-from sensitivity.analysis.ranges.collected import KINDS, Collected, Scale
-from sensitivity.analysis.ranges.grid import expected_solves, grid_for
+from sensitivity.analysis.ranges.break_even import break_even
+from sensitivity.analysis.ranges.grid import grid_for
 from sensitivity.analysis.ranges.line_search import Line
+from sensitivity.analysis.ranges.range_ends import KINDS, RangeSearch
+from sensitivity.analysis.ranges.table import RangeTable
 from sensitivity.analysis.results import result
 from sensitivity.analysis.selecting import Selectors, chosen, direction, directions
 from sensitivity.core import tolerances as tol
@@ -15,7 +17,7 @@ from sensitivity.core.outcomes import PlanOption, SolveOptions
 from sensitivity.core.progress import progress
 from sensitivity.core.solution import Solution
 
-__all__ = ["KINDS", "expected_solves", "ranges"]
+__all__ = ["KINDS", "ranges"]
 
 _LARGE_MILP = 5000  # variables, from which break-even is looked for only if asked
 _NODE_LIMIT, _TIMES_THE_BASE = 500, 4  # for each probe: nodes, or this many times the base case's
@@ -88,40 +90,34 @@ def ranges(
     too_slow = plan != "hold" and bool(solution.plan) and len(solution.variables) > _LARGE_MILP
     if is_profit and not too_slow:
         target = 0.0
-    options, scale = _solve_options(solution, plan, jobs, scheduler), Scale(per_unit, span)
+    # A wide gap would hide a better plan, so only a large model keeps it. A node limit ends a
+    # hard search instead.
+    gap = None if solution.cost.large else min(solution.settings.get("gap") or 0.0, tol.MIP_GAP)
+    nodes = max(_NODE_LIMIT, _TIMES_THE_BASE * solution.cost.nodes)
+    options = SolveOptions(plan, "exact", jobs, scheduler, node_limit=nodes, gap=gap)
     selections, grid = chosen(solution, parameters), grid_for(solution, span, per_unit)
     slopes = solution.slopes(directions(solution, selections, per_unit))
-    found = Collected(solution, scale, grid)
+    found = RangeTable(per_unit, span, resolution=span / grid.count)
     with progress("Ranges", len(selections)) as advance:
         for selection, left, right in zip(selections, slopes.left, slopes.right, strict=True):
-            step = direction(solution, selection, per_unit)
-            sides = {
-                -1: (Line(solution, -step, options), -left),
-                1: (Line(solution, step, options), right),
-            }
-            found.add(selection, sides, target)
+            step, limit = direction(solution, selection, per_unit), span / found.step_size
+            searches = [
+                RangeSearch(Line(solution, sign * step, options), sign, sign * slope, grid, limit)
+                for sign, slope in ((-1, left), (1, right))
+            ]
+            found.add(selection, searches, break_even(searches, target, per_unit, span))
             advance(1)
     table = pd.DataFrame(found.rows, pd.Index([each.name for each in selections], name="parameter"))
-    notes = list(found.notes(selections))
+    notes = list(found.notes())
     if is_profit and too_slow:
         notes.append(
             f"Break-even takes long to find in a MILP this large. Ask with {option('target', 0)}."
         )
     extras = {"per_unit": per_unit, "span": span, "target": target, "ends": found.ends}
-    extras |= {"unreached": found.unreached, "resolution": span / grid.count}
+    extras |= {"unreached": found.unreached, "resolution": found.resolution}
     return result(table, solution, notes, (), **extras, curves=found.curves)
 
 
 def seeks_profit(solution: Solution) -> bool:
     """Whether an objective of 0 is where it breaks even."""
     return solution.maximize or solution.objective < 0
-
-
-def _solve_options(
-    solution: Solution, plan: PlanOption, jobs: int | None, scheduler: str | None
-) -> SolveOptions:
-    """A wide gap would hide a better plan, so only a large model keeps it. The node limit takes
-    its place in ending a hard search."""
-    gap = None if solution.cost.large else min(solution.settings.get("gap") or 0.0, tol.MIP_GAP)
-    nodes = max(_NODE_LIMIT, _TIMES_THE_BASE * solution.cost.nodes)
-    return SolveOptions(plan, "exact", jobs, scheduler, node_limit=nodes, gap=gap)

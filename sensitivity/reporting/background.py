@@ -1,4 +1,7 @@
-"""Ranges on another core. They are many small batches, which workers cannot share."""
+"""A report's ranges, in a process of their own while the rest runs.
+
+They take many small batches, one after another, so the workers cannot share them.
+"""
 
 import io
 from collections.abc import Callable, Iterator
@@ -21,12 +24,12 @@ _WORTH_A_PROCESS = 0.1  # nominal seconds of one re-solve for each input
 
 
 @contextmanager
-def coming_ranges(
+def ranges_in_background(
     solution: Solution, inputs: list[str], solve_options: SolveOptions, **options: Any
 ) -> Iterator[Callable[[], pd.DataFrame]]:
     """Gives a function that returns the ranges. Where it pays, they are under way by then."""
     options["plan"] = solve_options.plan
-    # The other process solves the case again, which gives this solution if no clock had a say.
+    # The other process solves the case again. Without a time limit, that gives this solution.
     repeatable = type(solution) is ProgramSolution and solution.settings["time_limit"] is None
     pays = not solution.cost.large and len(inputs) * solution.cost.search > _WORTH_A_PROCESS
     if repeatable and pays and solve_options.scheduler is None and worker_count(solve_options) > 1:

@@ -1,0 +1,53 @@
+"""The results of a report's analyses, and where its files are."""
+
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sensitivity.analysis.hedge.result import Hedge
+from sensitivity.analysis.risk.result import Risk
+from sensitivity.core.solution import Solution
+from sensitivity.reporting.workload import Workload
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analyses:
+    """An analysis is None where it does not apply, or where `notes` says that it was left out."""
+
+    solution: Solution
+    folder: Path
+    settings: dict[str, Any]  # the arguments of `report` that decide its figures
+    indices: pd.DataFrame | None = None
+    entries: pd.DataFrame | None = None  # of finer parts, if no inputs were singled out
+    ranges: pd.DataFrame | None = None
+    validation: pd.DataFrame | None = None
+    risk: Risk | None = None
+    files: tuple[Path, ...] = ()
+    _: KW_ONLY
+    hedge: Hedge | None = None
+    limits: pd.DataFrame | None = None  # what a tenth more of each is worth
+    break_evens: pd.Series | None = None  # by input: the factor, with the base plan committed
+    inputs: tuple[str, ...] = ()
+    work: Workload | None = None
+    whole_matrix: bool = False  # whether the inputs are all costs, all right-hand sides and so on
+    not_hedged: str = ""  # why, if it was tried
+
+    @property
+    def page(self) -> Path:
+        return self.files[0] if self.files else self.folder / "report.html"
+
+    @property
+    def workbook(self) -> Path:
+        return self.files[1] if self.files else self.folder / "tables.xlsx"
+
+    @property
+    def ranking(self) -> pd.DataFrame | None:
+        """The indices to lead with. "All costs" says nothing, so a matrix has its groups'."""
+        return self.entries if self.whole_matrix and self.entries is not None else self.indices
+
+    def leading(self, count: int) -> list[str]:
+        """The inputs with the largest indices, in the order in which they were given."""
+        largest = [] if self.indices is None else list(self.indices.index[:count])
+        return [name for name in self.inputs if name in largest] or largest
