@@ -122,6 +122,23 @@ class Layout:
             offset[0], cost, lower, upper, self.matrix.filled(matrix), self.hessian.filled(hessian)
         )
 
+    def with_rows(self, count: int, rows: Ints, columns: Ints) -> tuple["Layout", Ints]:
+        """With `count` more rows, numbered from 0 in `rows`, that have entries at these places.
+
+        Also the order that makes the new coefficient vector out of the old one followed by the
+        new rows' lower bounds, upper bounds and entries.
+        """
+        part, (height, width) = self.part, self.matrix.shape
+        new = self.size + np.arange(2 * count + len(rows))
+        lower, upper, entries = np.split(new, [count, 2 * count])
+        rows = np.append(self.matrix.rows, height + rows)
+        columns = np.append(self.matrix.columns, columns)
+        at = np.lexsort((rows, columns))
+        order = [part["offset"], part["cost"], part["lower"], lower, part["upper"], upper]
+        order += [np.append(part["matrix"], entries)[at], part["hessian"]]
+        matrix = Pattern(rows[at], columns[at], (height + count, width))
+        return replace(self, matrix=matrix), np.concatenate(order)
+
     def is_in(self, positions: Ints, *parts: str) -> Bools:
         """Which of these positions belong to any of the named parts."""
         found = np.zeros(len(positions), dtype=bool)

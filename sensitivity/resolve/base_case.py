@@ -14,14 +14,15 @@ from sensitivity.program.fixed_integer import FixedIntegerProblem
 from sensitivity.program.layout import Arrays
 from sensitivity.program.program import Program
 from sensitivity.resolve.tasks import Job
-from sensitivity.resolve.tree.effort import Effort, search_work
+from sensitivity.resolve.tree.budget import TreeBudget, search_work
 from sensitivity.solver.conflict import conflict, unbounded_ray
 from sensitivity.solver.lp import solve_lp
 from sensitivity.solver.milp import Best, Search, best_plan, best_plan_without
 
-_QUICK, _EASY = 30, 1000  # nodes
-_TRIAL = 3  # searches' worth of work
-_TRIAL_NODES = 100  # without counts to branch on, a longer search is in need of cuts
+_QUICK = 30  # nodes of the base case, below which a re-solve is expected to end in a few
+_EASY = 1000  # and below which it does without heuristics
+_TRIAL = 3  # searches by HiGHS: the work that the tree may spend on the base case
+_TRIAL_NODES = 100  # without counts to branch on, a longer search probably needs cuts
 
 
 def solve_base(program: Program, search: Search) -> Best:
@@ -45,12 +46,11 @@ def prepare_job(program: Program, fixed: FixedIntegerProblem, best: Best, search
     work = search_work(fixed.layout, best.nodes, best.pivots)
     job = Job(fixed, best.answer, search, _lazy_rows(program, best, search), work)
     # The tree has no cuts. See whether it can do without them, on the base case.
-    base, effort = (
-        Batch((), np.empty((1, 0))),
-        Effort(work, 1, _TRIAL, search.time_limit, None if search.counts else _TRIAL_NODES),
-    )
-    is_quick = job.together.solve(base, search.gap, effort).status[0] == Status.OPTIMAL
-    return replace(job, core_size=job.together.core_size(base), tree_is_quick=bool(is_quick))
+    base, nodes = Batch((), np.empty((1, 0))), None if search.counts else _TRIAL_NODES
+    budget, tree = TreeBudget(work, 1, _TRIAL, search.time_limit, nodes), job.batch_search
+    is_quick = bool(tree.solve(base, search.gap, budget).status[0] == Status.OPTIMAL)
+    size = tree.core_size(base)
+    return replace(job, core_size=size, tree_is_quick=is_quick, tree_work=budget.spent)
 
 
 def _lazy_rows(program: Program, best: Best, search: Search) -> Bools | None:

@@ -20,12 +20,14 @@ from sensitivity.resolve.workers import Task, Workers
 _TASK_SECONDS = 0.25  # short enough that an interruption loses little
 _TASK_ENTRIES = 3e7  # points times matrix entries in a task with the plan held
 _SOLVER_ENTRIES = 2.5e5  # solves times matrix entries in one
-_HUGE = 2e6  # entries
+_HUGE = 2e6  # matrix entries, above which a task has fewer solves
 _TREE_POINTS = 2500  # in one tree, at most
 _TREE_WORK = 1.2e6  # its points times the constraints that it works with
 _TREE_NUMBERS = 7e6  # its points times all the constraints
-_TREE_HOLDS = 20_000  # constraints, at most, for it to take a held plan too
-_WORTH_A_STAKE = 1000  # points, for a tree that was slow on the base case
+_SLOW_POINT = 5e4  # the tree's work on the base case, above which a batch is divided further:
+_SLOW_PARTS, _SLOW_PART_POINTS = 16, 8  # into so many parts, each of at least so many points
+_TREE_HOLDS = 20_000  # constraints, at most, for the tree to value a held plan too
+_WORTH_A_TRY = 1000  # points from which the tree is tried though it was slow on the base case
 
 Work = Generator[Rows, None, Ints]  # yields results, and returns the points that have none yet
 
@@ -65,7 +67,7 @@ class BatchSolver:
 
     def hold(self, plan: Floats) -> None:
         """Settle every open point with this plan."""
-        for rows in self._fixed(plan, self.open_points):
+        for rows in self._held_with_progress(plan, self.open_points):
             self.results.store(rows, plan)
             self.settled[rows.points] = True
 
@@ -74,7 +76,7 @@ class BatchSolver:
         for number in sorted({*numbers.tolist()} - self._offered - {-1}):
             self._offered.add(number)
             plan = self.results.plans[number]
-            for rows in self._fixed(plan, self.open_points):
+            for rows in self._held_with_progress(plan, self.open_points):
                 known = self.results.rows.objective[rows.points]
                 no_better = rows.objective >= known - tol.noise(known)
                 better = rows.only((rows.status == Status.OPTIMAL) & ~no_better)
@@ -102,11 +104,11 @@ class BatchSolver:
     def _searches(self, points: Ints, or_screen: bool) -> Iterator[Rows]:
         job, incumbents, options = self.job, np.maximum(self.results.plan, 0), self.options
         points = yield from self._recalled(None, points)
-        worth_a_try = job.tree_is_quick or len(points) >= _WORTH_A_STAKE
+        worth_a_try = job.tree_is_quick or len(points) >= _WORTH_A_TRY
         tried = bool(job.core_size and worth_a_try and self._tree_pays)
         if tried:
             count = len(points)
-            points = yield from self._shared(None, points, count if or_screen else None)
+            points = yield from self._by_tree(None, points, count if or_screen else None)
             self._tree_pays = or_screen or len(points) <= max(count / 2, 2)
         if or_screen:
             return
@@ -120,33 +122,39 @@ class BatchSolver:
         size = int(np.clip(min(_TASK_SECONDS / seconds, len(points) / 8), 1, 64))
         yield from self._results(None, points, size, task, max(seconds, self._search_seconds))
 
-    def _shared(self, plan: Floats | None, points: Ints, screened: int | None = None) -> Work:
+    def _by_tree(self, plan: Floats | None, points: Ints, screened: int | None = None) -> Work:
         """In equal parts, as long as memory and the loss to an interruption allow."""
         core, whole = self.job.core_size, self.job.fixed.layout.constraint_count
         most = min(max(min(_TREE_WORK / core, _TREE_NUMBERS / whole), 16), _TREE_POINTS)
+        if plan is None and self.job.tree_work > _SLOW_POINT:
+            # Such points share little work, and an interruption loses the parts under way.
+            most = min(most, max(len(points) / _SLOW_PARTS, _SLOW_PART_POINTS))
         size = math.ceil(len(points) / max(math.ceil(len(points) / most), 1))
 
         def task(some: Ints) -> Task[Rows]:
             work = some, self.batch[some], self.readout, plan, self.options, screened
-            return partial(tasks.share, *work)
+            return partial(tasks.search_tree, *work)
 
         seconds = 2e-4 if plan is not None else 5e-6 * core
-        near = self.batch.by_neighbourhood(points)  # so that each lead starts close to its optimum
+        near = self.batch.by_neighbourhood(points)  # so that each search starts near its optimum
         return np.sort((yield from self._results(plan, near, max(size, 1), task, seconds)))
 
-    def _fixed(self, plan: Floats, points: Ints) -> Iterator[Rows]:
+    def _held_with_progress(self, plan: Floats, points: Ints) -> Iterator[Rows]:
         with progress("Holding the plan", len(points)) as advance:
             for rows in self._held(plan, points):
                 advance(len(rows.points))
                 yield rows
 
     def _held(self, plan: Floats, points: Ints) -> Iterator[Rows]:
-        """Long tasks first. What they leave for want of solves goes into ever shorter ones."""
+        """A task tries known bases on many points, and may call the solver only a few times. The
+        points that it leaves go into ever smaller tasks."""
         layout = self.job.fixed.layout
         entries = layout.size + 1000
         size = int(np.clip(_TASK_ENTRIES / entries, 256, 20_000))
         # A solve starts from its nearest neighbour in the task, so a task needs several.
         solves = int(np.clip(_SOLVER_ENTRIES / entries, 4 if entries > _HUGE else 16, 64))
+        if self.job.fixed.large:  # so that an interruption loses little of a short batch
+            solves = min(solves, max(len(points) // 8, 4))
 
         def task(some: Ints) -> Task[Rows]:
             return partial(tasks.hold, some, self.batch[some], self.readout, plan, solves)
@@ -156,7 +164,7 @@ class BatchSolver:
         # The tree gives no duals, and it starts from cold, which a large program cannot afford.
         suits = 0 < self.job.core_size <= _TREE_HOLDS and len(points) > 4
         if suits and (self.readout.entries < layout.column_count).all():
-            points = yield from self._shared(plan, points)
+            points = yield from self._by_tree(plan, points)
         while len(points):
             points = yield from self._results(plan, points, size, task, seconds)
             size, seconds = max(min(size // 4, len(points) // 2), solves), seconds * 8

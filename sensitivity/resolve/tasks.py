@@ -12,8 +12,8 @@ from sensitivity.program.fixed_integer import FixedIntegerProblem
 from sensitivity.program.layout import Arrays
 from sensitivity.resolve.outputs import Outputs
 from sensitivity.resolve.regions.plan_values import UNDEFINED, PlanValues, entries_of
-from sensitivity.resolve.tree.effort import TIME_SHARE, Effort
-from sensitivity.resolve.tree.together import Together
+from sensitivity.resolve.tree.batch_search import BatchSearch
+from sensitivity.resolve.tree.budget import TIME_SHARE, TreeBudget
 from sensitivity.solver.lp import Answer
 from sensitivity.solver.milp import Best, Search, best_plan, best_plan_without
 from sensitivity.solver.session import seconds_until
@@ -23,7 +23,7 @@ _UNFINISHED = {
     Status.NODE_LIMIT: "the node limit was reached",
     Status.STALLED: "the solver's tolerances ended the search",
 }
-_ADVANCE = 12  # searches' worth of work that a tree known to be quick may begin with, at least
+_CREDIT = 12  # searches' worth of work that a tree known to be quick may begin with, at least
 _READ_AT_ONCE = 64  # points
 
 
@@ -35,13 +35,14 @@ class Job:
     base: Answer
     search: Search
     lazy_rows: Bools | None  # rows that the search for a plan can usually do without
-    search_work: float = 1e4  # what one search by HiGHS costs; see `tree.effort`
+    search_work: float = 1e4  # what one search by HiGHS costs; see `tree.budget`
     core_size: int = 0  # the constraints left to the shared tree; 0 if it cannot serve
     tree_is_quick: bool = False  # whether it proved the base case about as fast as HiGHS would
+    tree_work: float = 0.0  # what it spent on that
 
     @property
-    def together(self) -> Together:
-        return Together(self.fixed, self.lazy_rows, self.search.counts)
+    def batch_search(self) -> BatchSearch:
+        return BatchSearch(self.fixed, self.lazy_rows, self.search.counts)
 
     def search_for(self, options: SolveOptions) -> Search:
         gap = self.search.gap if options.gap is None else options.gap
@@ -110,7 +111,7 @@ def _best(job: Job, arrays: Arrays, search: Search, incumbent: Floats) -> Best:
     return best_plan(arrays, integers, search, incumbent)
 
 
-def share(
+def search_tree(
     points: Ints,
     batch: Batch,
     readout: Outputs,
@@ -121,11 +122,11 @@ def share(
 ) -> Rows:
     """One tree for all the points, with `plan` held if given. What it cannot prove is left out."""
     search, rows = job.search_for(options), Rows.pending(points, len(readout.names))
-    advance = _ADVANCE + len(points) / 5 if job.tree_is_quick else 0
-    effort = Effort(
-        job.search_work, len(points), advance, search.time_limit, search.node_limit, screened
+    credit = _CREDIT + len(points) / 5 if job.tree_is_quick else 0
+    budget = TreeBudget(
+        job.search_work, len(points), credit, search.time_limit, search.node_limit, screened
     )
-    found = job.together.solve(batch, search.gap if plan is None else 0.0, effort, plan)
+    found = job.batch_search.solve(batch, search.gap if plan is None else 0.0, budget, plan)
     rows.status[:], rows.objective[:], rows.bound[:] = found.status, found.objective, found.bound
     solved = np.flatnonzero(found.status == Status.OPTIMAL)
     plans = found.x[job.fixed.layout.integers].T.copy()

@@ -3,25 +3,25 @@
 import time
 from dataclasses import replace
 
-import highspy
 import numpy as np
 
 from sensitivity.core import tolerances as tol
-from sensitivity.core.arrays import Ints
+from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.outcomes import Status
 from sensitivity.program.layout import Arrays
-from sensitivity.solver.lp import crossed_bounds
+from sensitivity.solver.lp import crossed_bounds, solve_lp
 from sensitivity.solver.session import failed, open_session, seconds_until, without_objective
 
-_SECONDS = 10.0
-_IRREDUCIBLE = 2 + 4  # HiGHS' strategy bits: narrow down by an elastic LP, then make it minimal
-_Bound = highspy.IisBoundStatus
+# The search for a conflict among whole numbers is limited by counts, so it always ends alike.
+_MOST_ENTRIES = 2e6  # its solves times the matrix' entries, where a solve counts for at least:
+_LEAST_ENTRIES = 2000
+_MOST_NODES = 200  # in one solve
 
 Conflict = list[tuple[int, bool]]  # constraints, each with whether its upper bound is meant
 
 
 def conflict(arrays: Arrays, integers: Ints, time_limit: float = np.inf) -> Conflict:
-    """Constraints that cannot all hold, or none if the search for them takes too long."""
+    """Constraints that cannot all hold, or none if the search for them takes too many solves."""
     crossed = crossed_bounds(arrays)
     crossed[integers] |= (
         np.ceil(arrays.lower[integers] - tol.INTEGRALITY) > arrays.upper[integers] + tol.INTEGRALITY
@@ -30,22 +30,21 @@ def conflict(arrays: Arrays, integers: Ints, time_limit: float = np.inf) -> Conf
         return [(int(crossed.argmax()), False), (int(crossed.argmax()), True)]
     arrays = without_objective(arrays)
     deadline = time.monotonic() + time_limit
-    session = open_session(arrays, iis_strategy=_IRREDUCIBLE, time_limit=time_limit)
-    if session.run() is not Status.INFEASIBLE:
-        return _integer_conflict(arrays, integers, min(deadline, time.monotonic() + _SECONDS))
-    session.set_options(iis_time_limit=min(seconds_until(deadline), _SECONDS))
-    called, found = session.highs.getIis()
-    session.release_threads()
-    if failed(called) or not found.valid_:
-        return []
-    rows = [(len(arrays.cost) + row, False) for row in found.row_index_]
-    basis = {
-        int(_Bound.kIisBoundStatusLower): [False],
-        int(_Bound.kIisBoundStatusUpper): [True],
-        int(_Bound.kIisBoundStatusBoxed): [False, True],
-    }
-    bounds = zip(found.col_index_, found.col_bound_, strict=True)
-    return rows + [(column, upper) for column, kind in bounds for upper in basis.get(int(kind), [])]
+    if (ray := solve_lp(arrays, time_limit=time_limit).ray) is not None:
+        return _support(arrays, ray)
+    return _deletion_filter(arrays, integers, deadline)
+
+
+def _support(arrays: Arrays, ray: Floats) -> Conflict:
+    """The constraints that a Farkas ray combines. As the ray comes from a basis, none of them is
+    spare (Gleeson and Ryan, ORSA J. Computing 2, 1990)."""
+    sizes = abs(arrays.matrix)
+    weights = np.abs(ray) * np.where((totals := sizes.sum(axis=1)) > 0, totals, 1)
+    ray = np.where(weights > tol.ROUNDOFF * weights.max(), ray, 0)
+    left = arrays.matrix.T @ ray  # what the columns' bounds have to make up
+    columns = np.flatnonzero(np.abs(left) > tol.SAME * (sizes.T @ np.abs(ray)))
+    rows = [(len(arrays.cost) + int(row), False) for row in np.flatnonzero(ray)]
+    return rows + [(int(column), bool(left[column] > 0)) for column in columns]
 
 
 def unbounded_ray(arrays: Arrays, time_limit: float = np.inf) -> Ints:
@@ -63,18 +62,17 @@ def unbounded_ray(arrays: Arrays, time_limit: float = np.inf) -> Ints:
     return np.flatnonzero(ray)
 
 
-def _integer_conflict(arrays: Arrays, integers: Ints, deadline: float) -> Conflict:
-    """Only whole numbers make it infeasible. Drop rows, in halves, while it stays so."""
+def _deletion_filter(arrays: Arrays, integers: Ints, deadline: float) -> Conflict:
+    """Drop rows, in halves, while the rest stay infeasible."""
     count = len(arrays.cost)
     needed, blocks = [], [np.arange(count, len(arrays.lower))]
-    while blocks:
-        if not (left := seconds_until(deadline)):
-            return []
+    for _ in range(int(_MOST_ENTRIES / max(arrays.matrix.nnz, _LEAST_ENTRIES))):
         block = blocks.pop()
         lower, upper = arrays.lower.copy(), arrays.upper.copy()
         lower[block], upper[block] = -np.inf, np.inf
         without = replace(arrays, lower=lower, upper=upper)
-        status = open_session(without, integers, time_limit=left).run()
+        limits = {"time_limit": seconds_until(deadline), "mip_max_nodes": _MOST_NODES}
+        status = open_session(without, integers, **limits).run()
         if status is Status.TIME_LIMIT:
             return []
         if status is Status.INFEASIBLE:
@@ -83,4 +81,6 @@ def _integer_conflict(arrays: Arrays, integers: Ints, deadline: float) -> Confli
             blocks += np.array_split(block, 2)[::-1]
         else:
             needed += block.tolist()
-    return [(row, False) for row in needed]
+        if not blocks:
+            return [(row, False) for row in needed]
+    return []

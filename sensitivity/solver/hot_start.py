@@ -30,8 +30,8 @@ from sensitivity.solver.lp import (
     UPPER,
     Answer,
     BasisStatus,
-    basis_status,
     crossed_bounds,
+    read_answer,
     set_basis,
     solve_lp,
 )
@@ -85,11 +85,15 @@ def _only(arrays: Arrays, kept: Bools) -> Arrays:
 def _two_runs(
     arrays: Arrays, basis: BasisStatus, activities: Floats, most_pivots: int, time_limit: float
 ) -> Answer:
-    """The optimum, or else an error: any other outcome is for `solve_lp` to establish."""
+    """Only an optimum counts. Any other outcome is for `solve_lp` to establish."""
     count = len(arrays.cost)
-    pinched = (arrays.lower >= arrays.upper) & (basis != INACTIVE)
-    lower = np.where((basis == LOWER) | pinched, activities, np.minimum(arrays.lower, activities))
-    upper = np.where((basis == UPPER) | pinched, activities, np.maximum(arrays.upper, activities))
+    is_equation = (arrays.lower >= arrays.upper) & (basis != INACTIVE)
+    lower = np.where(
+        (basis == LOWER) | is_equation, activities, np.minimum(arrays.lower, activities)
+    )
+    upper = np.where(
+        (basis == UPPER) | is_equation, activities, np.maximum(arrays.upper, activities)
+    )
     session = open_session(
         replace(arrays, lower=lower, upper=upper),
         solver="simplex",
@@ -120,10 +124,4 @@ def _two_runs(
 
 
 def _run(session: Session) -> Answer:
-    """The optimum, or else an error."""
-    status, pivots = session.run(), session.highs.getInfo().simplex_iteration_count
-    if status is Status.OPTIMAL:
-        x, multipliers = session.solution()
-        if (basis := basis_status(session, x, multipliers)) is not None:
-            return Answer(status, x, multipliers, basis, pivots=pivots)
-    return Answer(Status.ERROR, pivots=pivots)
+    return read_answer(session, session.run())

@@ -1,7 +1,7 @@
 """LPs by simplex and QPs by active set, each with the constraints that end up active."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import highspy
@@ -80,20 +80,25 @@ def solve_lp(
                     return Answer(Status.INFEASIBLE)
         if status is not Status.ERROR:
             break
-    pivots = max(session.highs.getInfo().simplex_iteration_count, 0)
-    if status is Status.OPTIMAL:
-        x, multipliers = session.solution()
-        basis = basis_status(session, x, multipliers)
-        if basis is None:
-            return Answer(Status.ERROR)
-        return Answer(status, x, multipliers, basis, pivots=pivots)
+    answer = read_answer(session, status)
     if status is Status.INFEASIBLE and session.highs.getDualRayExist()[1]:
         called, _, ray = session.highs.getDualRay()
         x = session.x()
         if not failed(called) and len(x) and session.highs.getBasis().valid:
             basis = basis_status(session, x, np.zeros(len(arrays.lower)))
-            return Answer(status, x, basis=basis, ray=ray * session.row_scale, pivots=pivots)
-    return Answer(status, pivots=pivots)
+            return replace(answer, x=x, basis=basis, ray=ray * session.row_scale)
+    return answer
+
+
+def read_answer(session: Session, status: Status) -> Answer:
+    """After a run of the simplex method that ended with this status."""
+    pivots = max(session.highs.getInfo().simplex_iteration_count, 0)
+    if status is not Status.OPTIMAL:
+        return Answer(status, pivots=pivots)
+    x, multipliers = session.solution()
+    if (basis := basis_status(session, x, multipliers)) is None:
+        return Answer(Status.ERROR, pivots=pivots)
+    return Answer(status, x, multipliers, basis, pivots=pivots)
 
 
 def solve_qp(arrays: Arrays, time_limit: float = np.inf) -> Answer:

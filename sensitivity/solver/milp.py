@@ -266,9 +266,9 @@ def _branch(
 
 
 def _guessed_size(arrays: Arrays) -> float:
-    """Of the objective, which saves most models a second search. The median ignores penalties."""
+    """Of the objective, which saves most models a second search. A quartile ignores penalties."""
     costs = np.abs(arrays.cost[arrays.cost != 0])
-    return float(np.median(costs) * len(costs)) if len(costs) else np.inf
+    return float(np.quantile(costs, 0.75) * len(costs)) if len(costs) else np.inf
 
 
 def _whole_bounds(arrays: Arrays, integers: Ints) -> Arrays:

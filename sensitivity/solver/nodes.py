@@ -7,20 +7,13 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.outcomes import Status
 from sensitivity.program.layout import Arrays, linear_program
+from sensitivity.solver.lp import DEVEX, TIGHT
 from sensitivity.solver.session import failed, open_session
 
 _Model = highspy.HighsModelStatus
-_DEVEX = 1  # steepest edge would spend more on its first weights than on the pivots
-_OPTIONS: dict[str, Any] = {
-    "solver": "simplex",
-    "primal_feasibility_tolerance": tol.FEASIBILITY,
-    "dual_feasibility_tolerance": tol.FEASIBILITY,
-    "simplex_dual_edge_weight_strategy": _DEVEX,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +34,7 @@ class NodeSolver:
 
     def __init__(self, branched: Ints, column_count: int) -> None:
         nothing = linear_program(np.empty(0), np.empty(0), np.empty(0), sparse.csc_array((0, 0)))
-        self._session = open_session(nothing, **_OPTIONS)
+        self._session = open_session(nothing, solver="simplex", **TIGHT, **DEVEX)
         self._highs = self._session.highs
         self._count, self._is_row = column_count, branched >= column_count
         self._columns = branched[~self._is_row].astype(np.int32)

@@ -13,7 +13,7 @@ from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.errors import SensitivityError
 from sensitivity.core.outcomes import Status
 from sensitivity.program.layout import Arrays
-from sensitivity.program.scaling import by_entry, scaling
+from sensitivity.program.scaling import LARGEST_COST, by_entry, scaling
 from sensitivity.solver.watching import run_watched
 
 _Model = highspy.HighsModelStatus
@@ -32,7 +32,6 @@ _OPTIONS = {
     # `Layout.unpack` has decided which bounds are infinite. Scaling must not add to them.
     "infinite_bound": np.inf,
 }
-_LARGEST_COST = 1e15  # scaled; HiGHS takes a cost of 1e20 for infinite
 NO_INTEGERS = np.empty(0, dtype=np.intp)
 
 
@@ -60,7 +59,7 @@ class Session:
             status = found.run(watched)
             return Status.UNBOUNDED if status is Status.OPTIMAL else status
         status = _STATUS.get(self._status(), Status.ERROR)
-        if failed(ended) or (status is Status.OPTIMAL and self._feels_omitted_entries()):
+        if failed(ended) or (status is Status.OPTIMAL and self._omitted_entries_matter()):
             return Status.ERROR
         return status
 
@@ -91,7 +90,7 @@ class Session:
         """The first run in a thread fixes the number of HiGHS' threads for all later ones."""
         ended = self.highs.run()
         if failed(ended) and self._status() == _Model.kNotset:
-            self.set_options(threads=0)  # the caller has fixed another number: share theirs
+            self.set_options(threads=0)  # the caller has fixed another number: use that
             return self.highs.run()
         self.release_threads()
         return ended
@@ -101,7 +100,7 @@ class Session:
         if self.highs.getOptionValue("threads")[1] == 1:
             highspy.Highs.resetGlobalScheduler(True)
 
-    def _feels_omitted_entries(self) -> bool:
+    def _omitted_entries_matter(self) -> bool:
         if self.omitted is None:
             return False
         x = np.abs(self.x())
@@ -121,7 +120,7 @@ def open_session(
     _set_options(highs, {**_OPTIONS, **options})
     matrix, count, scale = arrays.matrix, len(arrays.cost), scaling(arrays, integers)
     if least_cost_scale > scale.cost and arrays.cost.any():
-        most = _LARGEST_COST / np.abs(arrays.cost * scale.columns).max()
+        most = LARGEST_COST / np.abs(arrays.cost * scale.columns).max()
         raised = np.exp2(np.ceil(np.log2(min(least_cost_scale, most))))
         scale = replace(scale, cost=max(scale.cost, float(raised)))
     entries, omitted = scale.entries(matrix), None

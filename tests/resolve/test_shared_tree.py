@@ -134,7 +134,7 @@ def alone(monkeypatch):
     """The points that the tree leaves to a search of their own."""
     points, optimize = [], tasks.optimize
     monkeypatch.setattr(tasks, "optimize", lambda *a: points.extend(a[0]) or optimize(*a))
-    monkeypatch.setattr(tasks, "_ADVANCE", 1000)
+    monkeypatch.setattr(tasks, "_CREDIT", 1000)
     monkeypatch.setattr("sensitivity.resolve.base_case._TRIAL", 1000)
     monkeypatch.setattr("sensitivity.resolve.base_case._TRIAL_NODES", None)
     return points
@@ -144,7 +144,7 @@ def alone(monkeypatch):
 @pytest.mark.parametrize("kind", [packing, plants])
 def test_every_point_agrees_with_highs(kind, seed, flip, alone, monkeypatch):
     if seed % 2:  # as for a large model
-        monkeypatch.setattr("sensitivity.resolve.tree.family._DENSE", -1)
+        monkeypatch.setattr("sensitivity.resolve.tree.parametric._DENSE", -1)
     random = np.random.default_rng([seed, flip + 1])
     problem = kind(random)
     spreads = np.repeat([0.1, 0.6, 1.2], POINTS // 3)[:, None]

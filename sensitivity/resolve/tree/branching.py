@@ -12,20 +12,20 @@ from sensitivity.solver.nodes import Vertex
 
 @dataclass(eq=False)
 class Box:
-    """Bounds on the branched constraints, and the points that wait there, each with its bound."""
+    """Bounds on the branched constraints, and the points for which this box is open."""
 
     lower: Floats
     upper: Floats
     points: Ints
-    bounds: Floats
-    start: Any = None
-    passes: int = 0  # leads still to pass without being tried on these points
-    patience: int = 0
+    bounds: Floats  # of each point's objective in the box
+    start: Any = None  # a basis
+    skips: int = 0  # references still to come whose searches are not tried on these points
+    backoff: int = 0  # doubles each time that trying one did not pay
 
 
 @dataclass(eq=False)
 class Node:
-    """A box in the lead's own search."""
+    """A box in the reference point's own search."""
 
     lower: Floats
     upper: Floats

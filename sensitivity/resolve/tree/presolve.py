@@ -1,4 +1,4 @@
-"""Two reductions that hold at every point of a family. Both use a row with one continuous column
+"""Two reductions that hold at every point of a batch. Both use a row with one continuous column
 x_j, integers z, and a right-hand side of 0, which is to say `x_j = U_j(s) z` or `x_j <= U_j(s) z`.
 
 1. Where it is an equation that implies x_j's own bounds, x_j is substituted away.
@@ -19,7 +19,7 @@ from scipy import sparse
 
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.program.layout import Pattern
-from sensitivity.resolve.tree.family import Family
+from sensitivity.resolve.tree.parametric import ParametricProgram
 
 _SUBSTITUTIONS = 3  # rounds; each can leave further rows with one continuous column
 _FILL = 2  # the most that one may multiply the entries by
@@ -40,7 +40,7 @@ class Terms:
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """How to get back the columns of the family before it."""
+    """How to get back the columns of the program before it."""
 
     table: Floats
     kept: Bools
@@ -63,22 +63,22 @@ class Reduction:
         return whole
 
 
-def presolve(family: Family) -> tuple[Family, list[Reduction]]:
+def presolve(program: ParametricProgram) -> tuple[ParametricProgram, list[Reduction]]:
     """The integers keep their order. Undo the reductions from the last to the first."""
     reductions = []
     for reduce in [_substitute] * _SUBSTITUTIONS + [_merge]:
-        if found := reduce(family):
-            family = found[0]
+        if found := reduce(program):
+            program = found[0]
             reductions.append(found[1])
-    return family, reductions
+    return program, reductions
 
 
-def _substitute(family: Family) -> tuple[Family, Reduction] | None:
-    entries = _entries(family)
-    own_row, limits, never_negative = _limited_columns(family, entries, equation=True)
-    lower, upper = _column_bounds(family)
+def _substitute(program: ParametricProgram) -> tuple[ParametricProgram, Reduction] | None:
+    entries = _entries(program)
+    own_row, limits, never_negative = _limited_columns(program, entries, equation=True)
+    lower, upper = _column_bounds(program)
     gone = (own_row >= 0) & (upper == np.inf) & ((lower == -np.inf) | (lower <= 0) & never_negative)
-    limits, rows = limits[gone[limits.rows]], np.ones(family.layout.matrix.shape[0], dtype=bool)
+    limits, rows = limits[gone[limits.rows]], np.ones(program.layout.matrix.shape[0], dtype=bool)
     rows[own_row[gone]] = False
     uses = entries[gone[entries.columns] & (entries.rows != own_row[entries.columns])]
     # Each use a_ij x_j becomes a term a_ij U_jk z_k for every term of U_j.
@@ -89,14 +89,14 @@ def _substitute(family: Family) -> tuple[Family, Reduction] | None:
         return None
     uses, by = uses[use], limits[term]
     added = Terms(uses.rows, by.columns, uses.weights * by.weights, uses.slots)
-    reduced = _with_terms(family, entries, added, by.slots).select(rows, ~gone)
-    return reduced, Reduction(_padded(family), ~gone, limits)
+    reduced = _with_terms(program, entries, added, by.slots).select(rows, ~gone)
+    return reduced, Reduction(_padded(program), ~gone, limits)
 
 
-def _merge(family: Family) -> tuple[Family, Reduction] | None:
-    entries = _entries(family)
-    own_row, limits, never_negative = _limited_columns(family, entries, equation=False)
-    lower, upper = _column_bounds(family)
+def _merge(program: ParametricProgram) -> tuple[ParametricProgram, Reduction] | None:
+    entries = _entries(program)
+    own_row, limits, never_negative = _limited_columns(program, entries, equation=False)
+    lower, upper = _column_bounds(program)
     is_own = entries.rows == own_row[entries.columns]
     others = entries[~is_own]
     others = others[np.argsort(others.columns, kind="stable")]
@@ -112,25 +112,27 @@ def _merge(family: Family) -> tuple[Family, Reduction] | None:
         into[group], merged[group] = group[0], len(group) > 1
     if not merged.any():
         return None
-    kept, rows = into == np.arange(len(into)), np.ones(family.layout.matrix.shape[0], dtype=bool)
+    kept, rows = into == np.arange(len(into)), np.ones(program.layout.matrix.shape[0], dtype=bool)
     rows[own_row[~kept]] = False
     pivots = np.zeros(len(into))
     pivots[entries.columns[is_own]] = entries.weights[is_own]
     moved = limits[~kept[limits.rows]]
     first = into[moved.rows]  # its row, a (X - U z) <= 0, gains the others' limits
     added = replace(moved, rows=own_row[first], weights=-pivots[first] * moved.weights)
-    reduced = _with_terms(family, entries, added, np.full(len(first), -1)).select(rows, kept)
-    return reduced, Reduction(_padded(family), kept, limits[merged[limits.rows]], into)
+    reduced = _with_terms(program, entries, added, np.full(len(first), -1)).select(rows, kept)
+    return reduced, Reduction(_padded(program), kept, limits[merged[limits.rows]], into)
 
 
-def _limited_columns(family: Family, entries: Terms, equation: bool) -> tuple[Ints, Terms, Bools]:
+def _limited_columns(
+    program: ParametricProgram, entries: Terms, equation: bool
+) -> tuple[Ints, Terms, Bools]:
     """For each column, the first row that defines or limits it, or -1; U; and whether U z >= 0."""
-    layout, (row_count, count) = family.layout, family.layout.matrix.shape
+    layout, (row_count, count) = program.layout, program.layout.matrix.shape
     entries = entries[entries.rows < row_count]
     continuous = entries[~np.isin(entries.columns, layout.integers)]
     alone = np.bincount(continuous.rows, minlength=row_count)[continuous.rows] == 1
     pivots = continuous[alone & (continuous.slots < 0)]
-    lower, upper = (family.static(side)[count + pivots.rows] for side in ("lower", "upper"))
+    lower, upper = (program.static(side)[count + pivots.rows] for side in ("lower", "upper"))
     if equation:
         pivots = pivots[(lower == 0) & (upper == 0)]
     else:
@@ -142,33 +144,35 @@ def _limited_columns(family: Family, entries: Terms, equation: bool) -> tuple[In
     rest = entries[(pivot_of[entries.rows] >= 0) & (own_row[entries.columns] != entries.rows)]
     of = pivots[pivot_of[rest.rows]]
     limits = Terms(of.columns, rest.columns, -rest.weights / of.weights, rest.slots)
-    table = _padded(family)
+    table = _padded(program)
     ends = table.min(axis=1)[limits.slots], table.max(axis=1)[limits.slots]
     positive = (limits.weights * ends >= 0).all(axis=0) & (
-        family.static("lower")[limits.columns] >= 0
+        program.static("lower")[limits.columns] >= 0
     )
     return own_row, limits, np.bincount(limits.rows, ~positive, count) == 0
 
 
-def _column_bounds(family: Family) -> tuple[Floats, Floats]:
-    count = family.layout.column_count
-    return family.static("lower")[:count], family.static("upper")[:count]
+def _column_bounds(program: ParametricProgram) -> tuple[Floats, Floats]:
+    count = program.layout.column_count
+    return program.static("lower")[:count], program.static("upper")[:count]
 
 
-def _entries(family: Family) -> Terms:
-    matrix, part = family.layout.matrix, family.layout.part
+def _entries(program: ParametricProgram) -> Terms:
+    matrix, part = program.layout.matrix, program.layout.part
     at, (row_count, count) = np.append(part["matrix"], part["cost"]), matrix.shape
     places = (
         np.append(matrix.rows, np.full(count, row_count)),
         np.append(matrix.columns, np.arange(count)),
     )
-    weights = np.where(family.slots[at] < 0, family.constants[at], 1)
-    return Terms(*places, weights, family.slots[at])[weights != 0]
+    weights = np.where(program.slots[at] < 0, program.constants[at], 1)
+    return Terms(*places, weights, program.slots[at])[weights != 0]
 
 
-def _with_terms(family: Family, entries: Terms, added: Terms, factors: Ints) -> Family:
+def _with_terms(
+    program: ParametricProgram, entries: Terms, added: Terms, factors: Ints
+) -> ParametricProgram:
     """With these entries, plus the added terms, each times one more row of the table."""
-    layout, table = family.layout, _padded(family)
+    layout, table = program.layout, _padded(program)
     (row_count, count), height = layout.matrix.shape, len(table)
     terms = Terms(*map(np.append, vars(entries).values(), vars(added).values()))
     factors = np.append(np.full(len(entries.rows), -1), factors)
@@ -186,7 +190,7 @@ def _with_terms(family: Family, entries: Terms, added: Terms, factors: Ints) -> 
     firsts = np.unique(np.array(shared, dtype=np.intp), return_index=True)[1]
     values = moving[firsts] @ (table[pairs // height] * table[pairs % height])
     slots = np.full(len(cells), -1)
-    slots[moves] = len(family.table) + np.array(shared, dtype=np.intp)
+    slots[moves] = len(program.table) + np.array(shared, dtype=np.intp)
     columns, rows = np.divmod(cells, row_count + 1)
     is_cost = rows == row_count
 
@@ -196,11 +200,11 @@ def _with_terms(family: Family, entries: Terms, added: Terms, factors: Ints) -> 
         offset, lower, upper = (old[layout.part[name]] for name in ("offset", "lower", "upper"))
         return np.concatenate([offset, cost, lower, upper, new[~is_cost]])
 
-    return Family(
+    return ParametricProgram(
         replace(layout, matrix=Pattern(rows[~is_cost], columns[~is_cost], layout.matrix.shape)),
-        placed(family.constants, sums.sum(axis=1), 0),
-        placed(family.slots, slots, -1),
-        np.vstack([family.table, values]),
+        placed(program.constants, sums.sum(axis=1), 0),
+        placed(program.slots, slots, -1),
+        np.vstack([program.table, values]),
     )
 
 
@@ -210,5 +214,5 @@ def _incidence(columns: Ints, count: int) -> sparse.csr_array:
     )
 
 
-def _padded(family: Family) -> Floats:
-    return np.vstack([family.table, np.ones(len(family))])
+def _padded(program: ParametricProgram) -> Floats:
+    return np.vstack([program.table, np.ones(len(program))])

@@ -12,20 +12,22 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
+from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.batch import Batch
 from sensitivity.core.outcomes import PENDING, Status
 from sensitivity.program.fixed_integer import FixedIntegerProblem
-from sensitivity.resolve.tree.effort import Effort
-from sensitivity.resolve.tree.family import Family, family_of
+from sensitivity.resolve.tree.budget import TreeBudget
+from sensitivity.resolve.tree.parametric import ParametricProgram, parametric_program
 from sensitivity.resolve.tree.presolve import presolve
 from sensitivity.resolve.tree.search import Tree
 
+_LEAST_OBJECTIVE = tol.FEASIBILITY / tol.CLOSED_GAP  # scaled
 _libraries = cache(ThreadpoolController)
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class TreeResults:
     status: NDArray[np.int8]  # optimal, infeasible, or pending where the tree gave up
     objective: Floats
     bound: Floats
@@ -33,66 +35,70 @@ class Found:
 
 
 @dataclass(frozen=True, eq=False)
-class Together:
-    """A MILP as the tree sees it, with `fixed` at the base plan."""
+class BatchSearch:
+    """Presolves, scales and searches batches of one MILP. `fixed` has its base plan."""
 
     fixed: FixedIntegerProblem
     lazy_rows: Bools | None
     counts: Sequence[Ints]
 
-    def solve(self, batch: Batch, gap: float, effort: Effort, plan: Floats | None = None) -> Found:
+    def solve(
+        self, batch: Batch, gap: float, budget: TreeBudget, plan: Floats | None = None
+    ) -> TreeResults:
         """With a `plan`, that one is held. Otherwise the base plan wins any tie."""
         size, layout = len(batch), self.fixed.layout
         objective, bound = np.full((2, size), np.nan)
         x = np.full((layout.column_count, size), np.nan)
-        found = Found(np.full(size, PENDING, np.int8), objective, bound, x)
+        found = TreeResults(np.full(size, PENDING, np.int8), objective, bound, x)
         # A basis that is singular at a point overflows there, and proves nothing. More threads
         # would only slow products this small, and could change a last digit.
         with np.errstate(all="ignore"), _libraries().limit(limits=1, user_api="blas"):
-            family, points = family_of(self.fixed, batch)
+            program, points = parametric_program(self.fixed, batch)
             if len(points) and self.lazy_rows is not None:
-                broken = self._search(family, self.lazy_rows, points, found, gap, effort, plan)
-                family, points = family.only_points(broken), points[broken]
+                broken = self._search(program, self.lazy_rows, points, found, gap, budget, plan)
+                program, points = program.only_points(broken), points[broken]
             if len(points):
-                self._search(family, None, points, found, gap, effort, plan)
+                self._search(program, None, points, found, gap, budget, plan)
         return found
 
     def core_size(self, batch: Batch) -> int:
         """The number of constraints that the tree would work with."""
-        family = family_of(self.fixed, batch)[0]
+        program = parametric_program(self.fixed, batch)[0]
         if self.lazy_rows is not None:
-            family = family.only_rows(~self.lazy_rows)[0]
-        return presolve(family)[0].layout.constraint_count
+            program = program.only_rows(~self.lazy_rows)[0]
+        return presolve(program)[0].layout.constraint_count
 
     def _search(
         self,
-        family: Family,
+        program: ParametricProgram,
         dropped: Bools | None,
         points: Ints,
-        found: Found,
+        found: TreeResults,
         gap: float,
-        effort: Effort,
+        budget: TreeBudget,
         plan: Floats | None,
     ) -> Ints:
-        """Fills in what it proves. Returns the family's points that the dropped rows rule out."""
-        core, columns = family, np.arange(family.layout.column_count)
+        """Fills in what it proves. Returns the program's points that the dropped rows rule out."""
+        core, columns = program, np.arange(program.layout.column_count)
         if dropped is not None:
-            core, columns = family.only_rows(~dropped)
+            core, columns = program.only_rows(~dropped)
         core, reductions = presolve(core)
-        column_of = np.zeros(family.layout.column_count, np.intp)
-        column_of[family.layout.integers] = core.layout.integers
+        column_of = np.zeros(program.layout.column_count, np.intp)
+        column_of[program.layout.integers] = core.layout.integers
         counts = [column_of[group] for group in self.counts] if plan is None else []
         core, scale = core.with_counts(counts).scaled()
 
-        tree, before = Tree(core, len(counts), gap), effort.spent
-        holding = Effort(effort.search, len(points), np.inf, effort.time_limit)
+        tree, before = Tree(core, len(counts), gap), budget.spent
+        holding = TreeBudget(budget.search, len(points), np.inf, budget.time_limit)
         tree.search(holding, self.fixed.plan if plan is None else plan)
-        effort.spent, effort.holding = before + holding.spent, effort.holding + holding.spent
+        budget.spent, budget.holding = before + holding.spent, budget.holding + holding.spent
         if plan is None:
-            tree.search(effort)
+            tree.search(budget)
         found.status[points[tree.proven & np.isinf(tree.objective)]] = Status.INFEASIBLE
 
-        solved = np.flatnonzero(tree.proven & np.isfinite(tree.objective))
+        # The simplex method's absolute tolerance could hide a real gap in a tiny objective.
+        is_tiny = (tree.objective != 0) & (np.abs(tree.objective) < _LEAST_OBJECTIVE)
+        solved = np.flatnonzero(tree.proven & np.isfinite(tree.objective) & ~is_tiny)
         broken = solved[:0]
         if not len(solved):
             return broken
@@ -101,11 +107,11 @@ class Together:
         for reduction in reversed(reductions):
             x = reduction.restore(x, solved)
         if dropped is not None:
-            rest, by = family.only_points(solved).completing(dropped, columns, x).scaled()
+            rest, by = program.only_points(solved).completing(dropped, columns, x).scaled()
             completion = Tree(rest, 0, gap)
             completion.search(replace(holding), np.empty(0), floor=0.0)
             whole, met = completion.x * by.columns[:, None], np.isfinite(completion.objective)
-            whole[family.layout.integers] = x[np.searchsorted(columns, family.layout.integers)]
+            whole[program.layout.integers] = x[np.searchsorted(columns, program.layout.integers)]
             x, solved, broken = whole[:, met], solved[met], solved[~met]
         at = points[solved]
         found.status[at], found.x[:, at] = Status.OPTIMAL, x

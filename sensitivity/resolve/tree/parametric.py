@@ -1,4 +1,4 @@
-"""A batch as a family of LPs with one pattern: min c(s)'x + o(s), l(s) <= (x, A(s) x) <= u(s).
+"""A batch as one parametric program: min c(s)'x + o(s), l(s) <= (x, A(s) x) <= u(s).
 
 Most numbers are the same at every point s, and many that move are equal to each other. So each
 number is either a constant or a row of one small table, which has a column for each point.
@@ -21,7 +21,7 @@ from sensitivity.program.scaling import LARGEST_ENTRY, Scaling, scaling
 
 _BLOCK = 100_000  # numbers in a working array: small enough to stay in the CPU's cache
 _SPREAD = 1000  # a cost or an entry this many times off its usual size needs its own scaling
-_DENSE = 30_000  # entries
+_DENSE = 30_000  # entries, up to which a matrix is stored dense
 _PROPAGATIONS = 6  # rounds; each carries a bound through one more row
 
 
@@ -35,7 +35,7 @@ class Products:
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class ParametricProgram:
     layout: Layout
     constants: Floats  # every number of the layout; those that move are ignored
     slots: Ints  # for every number, its row of the table, or -1
@@ -56,7 +56,7 @@ class Family:
         """The numbers of one part, with NaN for those that move."""
         return np.where(self.slots_of(part) < 0, self.constants[self.layout.part[part]], np.nan)
 
-    def scaled(self) -> tuple["Family", Scaling]:
+    def scaled(self) -> tuple["ParametricProgram", Scaling]:
         """As for any solve, with each moving number at its largest."""
         largest = replace(self, table=np.abs(self.table).max(axis=1, keepdims=True))
         matrix, moving = self.layout.matrix, self._moving
@@ -67,16 +67,16 @@ class Family:
         slots, pairs = self.slots.copy(), self.slots[moving] + 1j * scale[moving]
         _, firsts, slots[moving] = np.unique(pairs, return_index=True, return_inverse=True)
         table = self.table[self.slots[moving[firsts]]] * scale[moving[firsts], None]
-        return Family(self.layout, self.constants * scale, slots, table), by
+        return ParametricProgram(self.layout, self.constants * scale, slots, table), by
 
-    def only_rows(self, kept: Bools) -> tuple["Family", Ints]:
-        """Without the other rows, nor the columns that are then idle; and the columns left."""
+    def only_rows(self, kept: Bools) -> tuple["ParametricProgram", Ints]:
+        """Without the other rows, nor the columns that are then unused. Also the columns kept."""
         layout, matrix = self.layout, self.layout.matrix
         used = (self.constants[layout.part["cost"]] != 0) | (self.slots_of("cost") >= 0)
         used[layout.integers] = used[matrix.columns[kept[matrix.rows]]] = True
         return self.select(kept, used), np.flatnonzero(used)
 
-    def completing(self, dropped: Bools, columns: Ints, x: Floats) -> "Family":
+    def completing(self, dropped: Bools, columns: Ints, x: Floats) -> "ParametricProgram":
         """Whether a solution x, by points, of these columns can be made to meet the dropped rows.
 
         A column in such a row may move if it is continuous and has no cost. The others are held.
@@ -96,29 +96,19 @@ class Family:
         for side in ("lower", "upper"):
             constants[part[side][columns]], slots[part[side][columns]] = x[:, 0], held
         layout = replace(self.layout, integers=np.empty(0, np.intp))
-        whole = Family(layout, constants, slots, np.vstack([self.table, x[moves]]))
+        whole = ParametricProgram(layout, constants, slots, np.vstack([self.table, x[moves]]))
         return whole.select(rows, np.ones(layout.column_count, dtype=bool))
 
-    def with_counts(self, groups: Sequence[Ints]) -> "Family":
+    def with_counts(self, groups: Sequence[Ints]) -> "ParametricProgram":
         """With a free row for the sum of each group of columns, after the other rows."""
-        layout, matrix, added = self.layout, self.layout.matrix, len(groups)
-        members = np.concatenate([np.empty(0, np.intp), *groups])
-        counts = matrix.shape[0] + np.repeat(np.arange(added), [len(each) for each in groups])
-        rows, columns = np.append(matrix.rows, counts), np.append(matrix.columns, members)
-        order = np.lexsort((rows, columns))
-        pattern = Pattern(rows[order], columns[order], (matrix.shape[0] + added, matrix.shape[1]))
+        members, added = np.concatenate([np.empty(0, np.intp), *groups]), len(groups)
+        rows = np.repeat(np.arange(added), [len(each) for each in groups])
+        layout, order = self.layout.with_rows(added, rows, members)
+        new = np.repeat([-np.inf, np.inf, 1], [added, added, len(members)])
+        slots = np.append(self.slots, np.full(len(new), -1))[order]
+        return ParametricProgram(layout, np.append(self.constants, new)[order], slots, self.table)
 
-        def widened(numbers: Floats | Ints, lower: float, upper: float, entry: float) -> Floats:
-            offset, cost, low, high, entries, _ = (numbers[at] for at in layout.part.values())
-            entries = np.append(entries, np.full(len(members), entry))[order]
-            bounds = low, np.full(added, lower), high, np.full(added, upper)
-            return np.concatenate([offset, cost, *bounds, entries])
-
-        constants = widened(self.constants, -np.inf, np.inf, 1)
-        slots = widened(self.slots, -1, -1, -1).astype(np.intp)
-        return Family(replace(layout, matrix=pattern), constants, slots, self.table)
-
-    def only_points(self, points: Ints) -> "Family":
+    def only_points(self, points: Ints) -> "ParametricProgram":
         return replace(self, table=self.table.take(points, axis=1))
 
     @cached_property
@@ -162,14 +152,14 @@ class Family:
             with np.errstate(all="ignore"):
                 ends = lower[columns], upper[columns]
                 terms = np.fmin.reduce([entry * end for entry in (low, high) for end in ends])
-                endless = ~np.isfinite(terms)
-                terms[endless] = 0
+                infinite = ~np.isfinite(terms)
+                terms[infinite] = 0
                 room = (limits - np.bincount(rows, terms, len(limits)))[rows] + terms
                 room += (
                     tol.ROUNDOFF
                     * (np.abs(limits) + np.bincount(rows, abs(terms), len(limits)))[rows]
                 )
-                known = np.bincount(rows, endless, len(limits))[rows] == endless
+                known = np.bincount(rows, infinite, len(limits))[rows] == infinite
                 above, below = known & (low > 0), known & (high < 0)
                 np.minimum.at(upper, columns[above], np.maximum(room / low, room / high)[above])
                 np.maximum.at(lower, columns[below], np.minimum(room / low, room / high)[below])
@@ -193,7 +183,7 @@ class Family:
         spread = sparse.csc_array((np.ones(len(pair_of)), places), (size, len(pairs)))
         return Products(pairs // width, pairs % width, dense_if_small(spread))
 
-    def select(self, rows: Bools, columns: Bools) -> "Family":
+    def select(self, rows: Bools, columns: Bools) -> "ParametricProgram":
         layout, matrix = self.layout, self.layout.matrix
         entries = rows[matrix.rows] & columns[matrix.columns]
         constraints = np.concatenate([columns, rows])
@@ -205,7 +195,7 @@ class Family:
         slots = self.slots[kept]
         used, slots[slots >= 0] = np.unique(slots[slots >= 0], return_inverse=True)
         smaller = Layout(pattern, flat, column_of[layout.integers])
-        return Family(smaller, self.constants[kept], slots, self.table[used])
+        return ParametricProgram(smaller, self.constants[kept], slots, self.table[used])
 
 
 def dense_if_small(matrix: Sparse) -> Sparse:
@@ -213,8 +203,8 @@ def dense_if_small(matrix: Sparse) -> Sparse:
     return matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _DENSE else matrix
 
 
-def family_of(fixed: FixedIntegerProblem, batch: Batch) -> tuple[Family, Ints]:
-    """The family, and the points of the batch that are in it: those that one scaling suits."""
+def parametric_program(fixed: FixedIntegerProblem, batch: Batch) -> tuple[ParametricProgram, Ints]:
+    """The program, and the points of the batch that are in it: those that one scaling suits."""
     layout, part = fixed.layout, fixed.layout.part
     moving, tape = fixed.tape.restrict(fixed.values, batch.positions)
     table, row_of = _distinct_values(tape, batch, fixed.values)
@@ -241,7 +231,7 @@ def family_of(fixed: FixedIntegerProblem, batch: Batch) -> tuple[Family, Ints]:
     if len(points):
         constants[moving] = table[slots[moving], 0]
         slots[moving[(table == table[:, :1]).all(axis=1)[slots[moving]]]] = -1
-    return Family(layout, constants, slots, np.ascontiguousarray(table)), points
+    return ParametricProgram(layout, constants, slots, np.ascontiguousarray(table)), points
 
 
 def _distinct_values(tape: Tape, batch: Batch, base: Floats) -> tuple[Floats, Ints]:
