@@ -42,6 +42,11 @@ class Arrays:
         """Constraints by columns."""
         return sparse.vstack([sparse.eye_array(len(self.cost)), self.matrix], format="csr")
 
+    def only_rows(self, kept: Bools) -> "Arrays":
+        constraints = np.concatenate([np.ones(len(self.cost), dtype=bool), kept])
+        lower, upper = self.lower[constraints], self.upper[constraints]
+        return replace(self, lower=lower, upper=upper, matrix=self.matrix[kept].tocsc())
+
     def holding(self, columns: Ints, plan: Floats) -> "Arrays":
         """With these columns fixed. The bounds cross if the plan lies outside them."""
         lower, upper = self.lower.copy(), self.upper.copy()

@@ -3,18 +3,26 @@
 import time
 from dataclasses import replace
 
+import highspy
 import numpy as np
 
 from sensitivity.core import tolerances as tol
-from sensitivity.core.arrays import Floats, Ints
+from sensitivity.core.arrays import Ints
 from sensitivity.core.outcomes import Status
 from sensitivity.program.layout import Arrays
-from sensitivity.solver.lp import crossed_bounds, solve_lp
+from sensitivity.solver.lp import crossed_bounds
 from sensitivity.solver.session import failed, open_session, seconds_until, without_objective
 
-# The search for a conflict among whole numbers is limited by counts, so it always ends alike.
-_MOST_ENTRIES = 2e6  # its solves times the matrix' entries, where a solve counts for at least:
-_LEAST_ENTRIES = 2000
+_ELASTIC, _IRREDUCIBLE = 2, 4  # HiGHS' strategies: narrow down by an elastic LP; make it minimal
+_SIDES = {
+    int(highspy.IisBoundStatus.kIisBoundStatusLower): [False],
+    int(highspy.IisBoundStatus.kIisBoundStatusUpper): [True],
+    int(highspy.IisBoundStatus.kIisBoundStatusBoxed): [False, True],
+}
+# Each search is limited by counts, so that it ends alike on every machine.
+_MOST_ROWS = 1000  # in a conflict that is made minimal, which takes one LP for each
+_MOST_ENTRIES = 2e6  # MILP solves times the matrix' entries
+_LEAST_ENTRIES = 2000  # that a solve counts for
 _MOST_NODES = 200  # in one solve
 
 Conflict = list[tuple[int, bool]]  # constraints, each with whether its upper bound is meant
@@ -30,21 +38,32 @@ def conflict(arrays: Arrays, integers: Ints, time_limit: float = np.inf) -> Conf
         return [(int(crossed.argmax()), False), (int(crossed.argmax()), True)]
     arrays = without_objective(arrays)
     deadline = time.monotonic() + time_limit
-    if (ray := solve_lp(arrays, time_limit=time_limit).ray) is not None:
-        return _support(arrays, ray)
-    return _deletion_filter(arrays, integers, deadline)
+    found = _linear_conflict(arrays, _ELASTIC, deadline)
+    if found is None:
+        return _deletion_filter(arrays, integers, deadline)
+    count = len(arrays.cost)
+    rows = np.array([at - count for at, _ in found if at >= count], dtype=np.intp)
+    if not 1 < len(rows) <= _MOST_ROWS:
+        return found
+    places = np.concatenate([np.arange(count), count + np.sort(rows)])
+    fewer = arrays.only_rows(np.isin(np.arange(arrays.matrix.shape[0]), rows))
+    least = _linear_conflict(fewer, _ELASTIC + _IRREDUCIBLE, deadline) or []
+    return [(int(places[at]), upper) for at, upper in least] or found
 
 
-def _support(arrays: Arrays, ray: Floats) -> Conflict:
-    """The constraints that a Farkas ray combines. As the ray comes from a basis, none of them is
-    spare (Gleeson and Ryan, ORSA J. Computing 2, 1990)."""
-    sizes = abs(arrays.matrix)
-    weights = np.abs(ray) * np.where((totals := sizes.sum(axis=1)) > 0, totals, 1)
-    ray = np.where(weights > tol.ROUNDOFF * weights.max(), ray, 0)
-    left = arrays.matrix.T @ ray  # what the columns' bounds have to make up
-    columns = np.flatnonzero(np.abs(left) > tol.SAME * (sizes.T @ np.abs(ray)))
-    rows = [(len(arrays.cost) + int(row), False) for row in np.flatnonzero(ray)]
-    return rows + [(int(column), bool(left[column] > 0)) for column in columns]
+def _linear_conflict(arrays: Arrays, strategy: int, deadline: float) -> Conflict | None:
+    """None if the LP was not found to be infeasible."""
+    session = open_session(arrays, iis_strategy=strategy, time_limit=seconds_until(deadline))
+    if session.run() is not Status.INFEASIBLE:
+        return None
+    session.set_options(iis_time_limit=seconds_until(deadline))
+    called, found = session.highs.getIis()
+    session.release_threads()
+    if failed(called) or not found.valid_:
+        return []
+    rows = [(len(arrays.cost) + row, False) for row in found.row_index_]
+    bounds = zip(found.col_index_, found.col_bound_, strict=True)
+    return rows + [(at, upper) for at, kind in bounds for upper in _SIDES.get(int(kind), [])]
 
 
 def unbounded_ray(arrays: Arrays, time_limit: float = np.inf) -> Ints:
@@ -63,7 +82,7 @@ def unbounded_ray(arrays: Arrays, time_limit: float = np.inf) -> Ints:
 
 
 def _deletion_filter(arrays: Arrays, integers: Ints, deadline: float) -> Conflict:
-    """Drop rows, in halves, while the rest stay infeasible."""
+    """Only whole numbers make it infeasible. Drop rows, in halves, while it stays so."""
     count = len(arrays.cost)
     needed, blocks = [], [np.arange(count, len(arrays.lower))]
     for _ in range(int(_MOST_ENTRIES / max(arrays.matrix.nnz, _LEAST_ENTRIES))):

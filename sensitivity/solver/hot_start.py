@@ -19,7 +19,7 @@ from dataclasses import replace
 import numpy as np
 
 from sensitivity.core import tolerances as tol
-from sensitivity.core.arrays import Bools, Floats
+from sensitivity.core.arrays import Floats
 from sensitivity.core.outcomes import Status
 from sensitivity.program.layout import Arrays
 from sensitivity.solver.lp import (
@@ -59,7 +59,7 @@ def solve_near(arrays: Arrays, basis: BasisStatus, x: Floats, time_limit: float 
     far = (basis[count:] == INACTIVE) & (slack > _FAR * (abs(arrays.matrix) @ np.abs(x)))
     kept = np.concatenate([np.ones(count, dtype=bool), ~far])
     most = _LEAST_PIVOTS + int((~far).sum()) // _ROWS_A_PIVOT
-    found = _two_runs(_only(arrays, kept), basis[kept], activities[kept], most, time_limit)
+    found = _two_runs(arrays.only_rows(~far), basis[kept], activities[kept], most, time_limit)
     if found.status is Status.OPTIMAL and found.basis is not None:
         basis, multipliers = np.full_like(basis, INACTIVE), np.zeros(len(basis))
         basis[kept], multipliers[kept] = found.basis, found.multipliers
@@ -75,11 +75,6 @@ def solve_near(arrays: Arrays, basis: BasisStatus, x: Floats, time_limit: float 
     if answer.status is not Status.OPTIMAL:
         answer = solve_lp(arrays, basis, seconds_until(deadline))
     return replace(answer, pivots=found.pivots + answer.pivots)
-
-
-def _only(arrays: Arrays, kept: Bools) -> Arrays:
-    matrix = arrays.matrix[kept[len(arrays.cost) :]]
-    return replace(arrays, lower=arrays.lower[kept], upper=arrays.upper[kept], matrix=matrix)
 
 
 def _two_runs(

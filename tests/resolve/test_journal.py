@@ -21,7 +21,7 @@ MODEL, SWEEP = STORED / "depot.lp", {"rhs[need]": "1:14:27"}
 @pytest.fixture
 def searches(monkeypatch):
     """The points that get a full search."""
-    points, optimize, share = [], tasks.optimize, tasks.share
+    points, optimize, share = [], tasks.optimize, tasks.search_tree
 
     def counted(rows):
         points.extend(rows.points.tolist())
@@ -32,7 +32,7 @@ def searches(monkeypatch):
         return counted(rows) if plan is None else rows
 
     monkeypatch.setattr(tasks, "optimize", lambda *arguments: counted(optimize(*arguments)))
-    monkeypatch.setattr(tasks, "share", shared)
+    monkeypatch.setattr(tasks, "search_tree", shared)
     return points
 
 
