@@ -11,6 +11,7 @@ from sensitivity.analysis.selecting import Selectors, chosen, direction
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
 from sensitivity.core.errors import InputError, option
+from sensitivity.core.notes import collects_notes
 from sensitivity.core.solution import Response, Solution
 
 
@@ -65,6 +66,7 @@ class Derivatives(Rates):
         return str(self.table._repr_html_())
 
 
+@collects_notes
 def derivatives(solution: Solution, parameter: Selectors, *, per_unit: bool = False) -> Derivatives:
     """How the objective, every variable, dual and metric move with one input, plan held.
 

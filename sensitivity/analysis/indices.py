@@ -12,6 +12,7 @@ from sensitivity.analysis.results import common, records, result
 from sensitivity.analysis.selecting import PERCENT, Selectors
 from sensitivity.core import tolerances as tol
 from sensitivity.core.errors import InputError, listing, option, suggestion
+from sensitivity.core.notes import collects_notes
 from sensitivity.core.progress import progress
 from sensitivity.core.selectors import Selection
 from sensitivity.core.solution import Slopes, Solution
@@ -20,6 +21,7 @@ from sensitivity.rebuilding.model import Rebuilt
 KINK = "a kink: the slopes differ on the two sides"
 
 
+@collects_notes
 def indices(
     solution: Solution,
     parameters: Selectors = None,

@@ -21,6 +21,7 @@ from sensitivity.analysis import selecting
 from sensitivity.core import files
 from sensitivity.core.arrays import Ints, Sparse
 from sensitivity.core.errors import InputError, suggestion, warn
+from sensitivity.core.notes import collects_notes
 from sensitivity.core.solution import Solution
 from sensitivity.kkt.envelope import lagrangian_gradient
 from sensitivity.kkt.point import Point
@@ -143,6 +144,7 @@ class KKTSystem:
             )
 
 
+@collects_notes
 def kkt_system(
     solution: Solution, parameters: selecting.Selectors = None, *, per_unit: bool = True
 ) -> KKTSystem:

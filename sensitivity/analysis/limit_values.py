@@ -12,6 +12,7 @@ import pandas as pd
 from sensitivity.analysis.selecting import direction
 from sensitivity.core import tolerances as tol
 from sensitivity.core.batch import Batch
+from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import SolveOptions, Status
 from sensitivity.core.parameters import YEAR, entry_name
 from sensitivity.core.selectors import Selection, select
@@ -33,6 +34,7 @@ def limits_among(solution: Solution, inputs: Sequence[str]) -> list[Selection]:
     return found
 
 
+@collects_notes
 def limit_values(
     solution: Solution, limits: Sequence[Selection], options: SolveOptions, parts: int
 ) -> pd.DataFrame:

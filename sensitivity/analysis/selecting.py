@@ -89,7 +89,8 @@ def build_cost(solution: Solution) -> float:
     """Nominal seconds of a fresh build, as in `core.cost`; 0 if the default inputs need none."""
     if not isinstance(model := solution.case.model, Rebuilt):
         return 0.0
-    return model.build_cost(np.concatenate([each.positions for each in families(solution)]))
+    positions = np.concatenate([each.positions for each in families(solution)])
+    return 0.0 if model.exact_trace(positions) else model.cost_of_a_build
 
 
 def only_in_steps(solution: Solution, selections: Sequence[Selection], per_unit: bool) -> list[str]:

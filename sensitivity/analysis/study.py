@@ -14,6 +14,7 @@ from sensitivity.analysis.results import records, result
 from sensitivity.analysis.risk.resampling import history_spread
 from sensitivity.core import files
 from sensitivity.core.errors import InputError, listing, option
+from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import How, Method, Outcomes, PlanOption, SolveOptions, Status
 from sensitivity.core.selectors import select_entries, selector_text, selector_texts
 from sensitivity.core.solution import Solution
@@ -26,6 +27,7 @@ from sensitivity.tables import writing
 Sweeps = Mapping[Any, str | Sequence[float]]
 
 
+@collects_notes
 def study(
     solution: Solution,
     scenarios: pd.DataFrame | str | Path | None = None,

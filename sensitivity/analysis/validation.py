@@ -18,9 +18,9 @@ from sensitivity.analysis.selecting import PERCENT, Selectors, chosen, direction
 from sensitivity.core import limits
 from sensitivity.core.arrays import Floats
 from sensitivity.core.errors import InputError, listing, option
+from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import (
     Audit,
-    How,
     Method,
     Outcomes,
     PlanOption,
@@ -33,6 +33,7 @@ from sensitivity.core.solution import Solution
 from sensitivity.rebuilding.solution import RebuiltSolution
 
 
+@collects_notes
 def validate(
     solution: Solution,
     parameters: Selectors = None,
@@ -140,7 +141,7 @@ def _row(check: causes.Check, name: str, samples: int) -> tuple[dict[str, Any], 
         "right": check.right,
         "monte_carlo_low": low / size,
         "monte_carlo_high": high / size,
-        "screened": int((sampled.how == How.SCREENED).sum()),
+        "screened": int(sampled.screened.sum()),
         "failed": sum(sampled.failures().values()),
     }
     return row, sampled.audit and asdict(sampled.audit), sampled.failures()
@@ -158,7 +159,7 @@ def _solved(line: Line, size: float, steps: Floats) -> tuple[Probe, Outcomes]:
         name: getattr(both, name)[:-1] for name in ("objective", "status", "how", "plan", "bound")
     }
     sampled = replace(both, **arrays)
-    if both.status[-1] != Status.OPTIMAL or both.how[-1] == How.SCREENED:
+    if both.status[-1] != Status.OPTIMAL or both.screened[-1]:
         return exact.probe(np.array([size]))[0], sampled
     return Probe(
         size, float(both.objective[-1]), both.plans[both.plan[-1]] if both.plan[-1] >= 0 else None

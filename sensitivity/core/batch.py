@@ -57,6 +57,20 @@ class Batch:
             values[rows] = np.where(skipped, values[rows], moved) if skipped.any() else moved
         return values
 
+    @property
+    def neutral(self) -> Floats:
+        """The amount of each move that changes nothing. Setting has none, and so NaN."""
+        return np.array([{"set": np.nan, "scale": 1.0, "add": 0.0}[m.kind] for m in self.moves])
+
+    def filled_amounts(self) -> Floats:
+        """With the neutral amount where a move is left out."""
+        return np.where(np.isnan(self.amounts), self.neutral, self.amounts)
+
+    def box(self) -> tuple[Floats, Floats]:
+        """The least and the greatest amount of each move."""
+        amounts = self.filled_amounts()
+        return np.fmin.reduce(amounts), np.fmax.reduce(amounts)
+
     def by_neighbourhood(self, points: Ints) -> Ints:
         """These points, with near ones together: the leaves of a k-d tree, from left to right."""
         amounts = np.nan_to_num(self.amounts[points], posinf=0, neginf=0)

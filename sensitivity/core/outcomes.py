@@ -139,9 +139,15 @@ class Outcomes:
     bound: Floats = field(kw_only=True)
 
     @property
+    def screened(self) -> Bools:
+        """The points whose value is the best of the known plans, interpolated ones included."""
+        unproven = (self.status == Status.OPTIMAL) & np.isinf(self.bound)
+        return np.asarray((self.how == How.SCREENED) | ((self.how == How.INTERPOLATED) & unproven))
+
+    @property
     def method(self) -> Literal["exact", "screened"]:
         """The one that was used."""
-        return "screened" if (self.how == How.SCREENED).any() else "exact"
+        return "screened" if self.screened.any() else "exact"
 
     def failures(self) -> dict[str, int]:
         """How many points have each status other than optimal."""

@@ -1,15 +1,18 @@
 """Reads the user's code for a condition or a lookup that depends on an input.
 
-The corners of a batch find a threshold, but only a build inside it finds a narrow window, as in
-`if 10 < size < 11`. So where the code may have one, many more points are built. This goes by names
-alone, and is a guide to effort: it proves nothing, and no check is left out on its word.
+Builds at the corners of a batch find a threshold, but a narrow window, as in `if 10 < size < 11`,
+is found only by a build inside it. So where the code may have one, many more points are built. This
+goes by names alone, and only decides how many points are built: it proves nothing.
 """
 
 import ast
 import contextlib
 import inspect
+import sysconfig
 from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 # Functions with which a number can choose between values.
@@ -64,18 +67,39 @@ class Branches:
 
 
 def code_of(function: Callable[..., Any]) -> list[str]:
-    """The files or notebook cells of a function, and of the user's functions that it calls."""
-    texts, seen, waiting = set[str](), set[int](), [getattr(function, "func", function)]
+    """The files or notebook cells of a function, and of the user's functions, classes and modules
+    that it refers to."""
+    texts, seen, waiting = set[str](), set[int](), list[Any]([function])
     while waiting:
-        if not inspect.isfunction(each := waiting.pop()) or id(each) in seen:
+        each = waiting.pop()
+        each = each.func if isinstance(each, partial) else each
+        each = each.__func__ if inspect.ismethod(each) else each
+        if not (inspect.isfunction(each) or inspect.ismodule(each) or inspect.isclass(each)):
+            each = type(each)
+        if id(each) in seen:
             continue
         seen.add(id(each))
-        if "site-packages" not in each.__code__.co_filename:
-            with contextlib.suppress(OSError, ValueError):  # typed at a prompt
-                known = inspect.getclosurevars(each)
-                waiting += [*known.globals.values(), *known.nonlocals.values()]
-                texts.add("".join(inspect.findsource(each)[0]))
+        with contextlib.suppress(OSError, TypeError, ValueError):  # built in, or typed at a prompt
+            if _is_installed(inspect.getfile(each)):
+                continue
+            if inspect.isfunction(each):
+                # Its nested functions, such as constraint rules, refer to globals too.
+                waiting += [each.__globals__.get(name) for name in _global_names(each.__code__)]
+                waiting += [cell.cell_contents for cell in each.__closure__ or ()]
+            else:
+                waiting += vars(each).values()
+            texts.add("".join(inspect.findsource(each)[0]))
     return sorted(texts) or [""]
+
+
+def _is_installed(file: str) -> bool:
+    ours = str(Path(__file__).parents[1])
+    return "-packages" in file or file.startswith((sysconfig.get_path("stdlib"), "<frozen", ours))
+
+
+def _global_names(code: CodeType) -> set[str]:
+    nested = (each for each in code.co_consts if isinstance(each, CodeType))
+    return set(code.co_names).union(*map(_global_names, nested))
 
 
 def neighbours(text: str, folder: Path) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sensitivity.core.arrays import Sparse
 from sensitivity.core.errors import InputError, listing, option
+from sensitivity.core.notes import add_note
 from sensitivity.core.selectors import Selection
 from sensitivity.core.solution import Solution
 from sensitivity.rebuilding.differences import Sides
@@ -30,13 +31,13 @@ def screened(
     computed = [n for n in family if n in moving and roots & set(guessed.get(family[n], ()))]
     repeatable = solution.model.source.repeatable  # if not, a note says so already
     if stuck and repeatable:
-        solution.add_note(
+        add_note(
             f"Unless named, {listing(list(stuck), 20)} will not be varied: a small change fails, "
             "jumps or changes the model's shape. "
             f"Use {option('set')} or a study."
         )
     if idle or computed:
-        solution.add_note(
+        add_note(
             "The default inputs leave out numbers that are computed from others, or that do not "
             f"move the model: {listing([*computed, *idle], 20)}. Name one to vary it."
         )

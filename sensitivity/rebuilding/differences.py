@@ -20,7 +20,6 @@ import numpy as np
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints
 from sensitivity.rebuilding.edits import stepped
-from sensitivity.rebuilding.frame import Entries
 from sensitivity.rebuilding.model import Build, Rebuilt
 
 NODES = (1.0, -0.7071, 1.8393, -1.3247)  # in steps, each a share of the input's size
@@ -80,45 +79,11 @@ def differentiate(model: Rebuilt, unit: Floats) -> Sides:
         found = line.smooth(tol.COARSE_BUILD_STEP, tol.SLOPES_AGREE)
         if found and line.is_rounded(found.ahead):
             return Sides(found.ahead, found.behind, smooth=True, rounded=True)
-    if found := line.smooth(
-        tol.FINE_BUILD_STEP, tol.KINK
-    ):  # something happens close by, but not here
+    if found := line.smooth(tol.FINE_BUILD_STEP, tol.KINK):  # a kink or jump is only close by
         if not failed and line.is_staircase(found.ahead):
             return Sides(Side(reason=STAIRCASE), Side(reason=STAIRCASE))
         return found
     return Sides(line.side(*NODES[::2]), line.side(*NODES[1::2]).mirrored())
-
-
-def differentiate_apart(model: Rebuilt, units: Sequence[Entries]) -> list[Sides] | None:
-    """Many directions from four builds, if each coefficient is linear in just one of them.
-
-    All move at once, direction j by a weight w_j. A coefficient then changes by w_j times what it
-    does when every weight is 1, so the ratio names its direction. Two more builds confirm that.
-    """
-    count = len(units)
-    rising = 1 + np.arange(count) / count
-    trials = [np.ones(count), rising, rising[::-1], -np.random.default_rng(0).uniform(1, 2, count)]
-    builds = []
-    for weights in trials:
-        step = np.zeros(len(model.parameters.values))
-        for unit, weight in zip(units, weights, strict=True):
-            step[unit.slots] += tol.BUILD_STEP * weight * unit.values
-        builds.append(model.at(stepped(model.parameters, step)))
-        if builds[-1].change is None:
-            return None
-    slots, changes, noise = _changes(model, builds)
-    with np.errstate(all="ignore"):
-        ranks = np.nan_to_num(np.rint((changes[1] / changes[0] - 1) * count))
-        owners = np.clip(ranks, 0, count - 1).astype(np.intp)
-        misses = np.abs(changes - np.array(trials)[:, owners] * changes[0])
-    if not (misses <= 4 * noise + tol.SAME * np.abs(changes)).all():
-        return None
-    order = np.argsort(owners, kind="stable")
-    found = []
-    for own in np.split(order, np.searchsorted(owners[order], np.arange(1, count))):
-        ahead = Side(slots[own], changes[0, own] / tol.BUILD_STEP, np.zeros(len(own)))
-        found.append(Sides(ahead, ahead.mirrored(), smooth=True))
-    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,24 +100,24 @@ class _Line:
             builds.append(self.at(step))
             if builds[-1].change is None:
                 return None
-        slots, changes, noise = _changes(self.model, builds)
-        kept = ~np.isin(slots, self._trembling)
+        slots, changes, noise = changes_in(self.model, builds)
+        kept = ~np.isin(slots, self._roundoff_only)
         return (slots[kept], changes[:, kept], noise[kept]) if np.isfinite(changes).all() else None
 
     @cached_property
-    def _trembling(self) -> Ints:
-        """A number that the input enters and cancels out of, as in `total - sum(parts)`, changes
-        by the roundoff of its terms: by far less than the input does, and along no line."""
+    def _roundoff_only(self) -> Ints:
+        """The slots that the input enters and cancels out of, as in `total - sum(parts)`. They
+        change only by the roundoff of their terms, which is tiny and not linear in the step."""
         steps = tol.BUILD_STEP * np.array(NODES[:2])
         builds = [self.at(step) for step in steps]
         if any(build.change is None for build in builds):
             return np.empty(0, np.intp)
-        slots, changes, noise = _changes(self.model, builds)
+        slots, changes, noise = changes_in(self.model, builds)
         rates = np.nan_to_num(changes, posinf=1, neginf=-1) / steps[:, None]
         terms = max(np.abs(self.unit).sum(), np.abs(rates).max(initial=0))
         roundoff = np.maximum(min(tol.BUILD_ROUNDOFF * terms, tol.FEASIBILITY), _LONG_SUM * noise)
-        crooked = np.abs(rates[0] - rates[1]) > tol.COARSE_BUILD_STEP * np.abs(rates[0])
-        return np.asarray(slots[crooked & (np.abs(changes) <= roundoff).all(axis=0)])
+        not_linear = np.abs(rates[0] - rates[1]) > tol.COARSE_BUILD_STEP * np.abs(rates[0])
+        return np.asarray(slots[not_linear & (np.abs(changes) <= roundoff).all(axis=0)])
 
     def smooth(self, step: float, share: float) -> Sides | None:
         a, b, d = (node * step for node in NODES[:3])
@@ -172,13 +137,14 @@ class _Line:
             straight = np.abs(second) * step**2 <= 2 * noise
             slope = at_a / a - second * a + third * a * b
             slope = np.where(straight, (at_a - at_b) / (a - b), slope)
-            slope[np.abs(slope) <= tol.SAME * size] = 0  # at the foot of a parabola
+            slope[np.abs(slope) <= tol.SAME * size] = 0  # at the vertex of a parabola
             curve = np.where(straight, 0, second - third * (a + b))
         ahead = Side(slots, slope, curve)
         return Sides(ahead, ahead.mirrored(), smooth=True)
 
     def side(self, near: float, far: float) -> Side:
-        """One side, by the signed step. Where the longer steps agree, they have more digits."""
+        """The expansion on the side of these two nodes. The slope comes from the tiny steps, or
+        from longer ones, which leave more digits, where the two agree."""
         a, b = near * tol.FINE_BUILD_STEP, far * tol.FINE_BUILD_STEP
         if (found := self.changes(a, b)) is None:
             build = self.at(a) if self.at(a).change is None else self.at(b)
@@ -202,7 +168,7 @@ class _Line:
         return Side(slots, slope, np.zeros(len(slots)))
 
     def is_rounded(self, trend: Side) -> bool:
-        """Whether the builds close by leave the trend only in their last digits."""
+        """Whether the builds close by differ from the trend only in their last digits."""
         for step in np.array(NODES[:3]) * tol.BUILD_STEP:
             if (change := self.at(step).change) is None:
                 return False
@@ -220,7 +186,7 @@ class _Line:
         return bool(len(np.setdiff1d(slots[ahead * behind < 0], fine.slots[fine.slope != 0])))
 
 
-def _changes(model: Rebuilt, builds: Sequence[Build]) -> tuple[Ints, Floats, Floats]:
+def changes_in(model: Rebuilt, builds: Sequence[Build]) -> tuple[Ints, Floats, Floats]:
     """The slots that move by more than roundoff, their changes by build, and that roundoff."""
     changed = [build.change for build in builds if build.change is not None]
     slots = np.unique(np.concatenate([each.slots for each in changed]))

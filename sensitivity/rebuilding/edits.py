@@ -8,7 +8,7 @@ Setting has the factor 0, scaling the shift 0, and adding the factor 1.
 """
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -85,6 +85,9 @@ class Editor:
             else:
                 edit.shifts[rules] += change
         return {n: e for n, e in edits.items() if (e.factors != 1).any() or e.shifts.any()}
+
+    def at_each(self, amounts: Floats) -> Iterator[Edits]:
+        return map(self.at, amounts)
 
 
 def stepped(parameters: Parameters, step: Floats) -> Edits:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sensitivity.core import tolerances as tol
-from sensitivity.core.arrays import Bools, Floats, Ints
+from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
 from sensitivity.core.parameters import Family, Parameters
 from sensitivity.expressions.recorder import Recorder, Value, constant
 from sensitivity.program.layout import Layout, Pattern
@@ -16,10 +16,13 @@ from sensitivity.program.program import Program
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """Some of a frame's numbers."""
+    """Some entries of a long vector, such as a frame's numbers."""
 
     slots: Ints
     values: Floats
+
+
+NO_CHANGE = Entries(np.empty(0, np.intp), np.empty(0))
 
 
 class Frame:
@@ -123,6 +126,15 @@ class Frame:
         hessian = Pattern(in_hessian % n, in_hessian // n, (n, n))
         slots = np.concatenate([np.arange(self._count), self._count + order])
         return replace(layout, matrix=matrix, hessian=hessian), slots
+
+
+def columns_of(matrix: Sparse) -> list[Entries]:
+    matrix = sparse.csc_array(matrix, copy=True)
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    starts = matrix.indptr[1:-1]
+    parts = np.split(matrix.indices.astype(np.intp), starts), np.split(matrix.data, starts)
+    return [Entries(*each) for each in zip(*parts, strict=True)][: matrix.shape[1]]
 
 
 def differ(a: Floats, b: Floats, share: float = tol.ROUNDOFF, size: Floats | float = 0.0) -> Bools:

@@ -10,7 +10,7 @@ The surplus s_k is what a build at the node x_k adds to the terms before it. A t
 for the coefficients to which all the terms just below it added something. So a linear coefficient
 stays exactly linear, a product costs one more term, and a reciprocal or an annuity factor gets as
 many as it needs. Terms of different coefficients share a build. Nothing here proves the result:
-`confirming` tests it against other builds.
+`checks` tests it against other builds.
 """
 
 from collections.abc import Callable, Iterator
@@ -20,9 +20,14 @@ import numpy as np
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints
+from sensitivity.core.batch import Batch, Move
+from sensitivity.core.progress import progress
 from sensitivity.expressions import recorder as tape
 from sensitivity.expressions.recorder import Recorder, Value
+from sensitivity.program.program import Program
+from sensitivity.rebuilding.edits import Editor
 from sensitivity.rebuilding.frame import Entries, Frame, differ
+from sensitivity.rebuilding.model import Rebuilt
 
 Index = tuple[tuple[int, int], ...]  # the axes of a term, in order, each with its degree
 Candidates = dict[Index, Ints]  # each with the slots for which it is tried
@@ -33,6 +38,54 @@ _DECAY = 0.3  # over three degrees a smooth function's terms shrink by more, and
 
 class NoFitError(Exception):
     """The builds follow no polynomial, or it would take more of them than it saves."""
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomials:
+    """A tape in u = (amounts - origin) / width. Where the origin is not the base point, a last
+    parameter goes from 0, for the base point, to 1, for the origin."""
+
+    program: Program
+    origin: Floats
+    width: Floats
+
+    def translated(self, batch: Batch) -> Batch:
+        """The batch must have the moves of the one that was fitted."""
+        amounts = (batch.filled_amounts() - self.origin) / self.width
+        count = len(self.program.parameters.values)
+        amounts = np.hstack([amounts, np.ones((len(batch), count - len(self.origin)))])
+        return Batch(tuple(Move(np.array([at]), "add") for at in range(count)), amounts)
+
+
+def fit(model: Rebuilt, batch: Batch, most_builds: int) -> Polynomials | None:
+    """Over the batch's box. None if the builds follow no polynomial that this many can fix."""
+    if not np.isfinite(batch.filled_amounts()).all():
+        return None
+    (low, high), editor, neutral = batch.box(), Editor(model.parameters, batch.moves), batch.neutral
+    origin = np.where((low <= neutral) & (neutral <= high), neutral, (low + high) / 2)
+    width = np.where(high > low, np.maximum(origin - low, high - origin), 1)
+    ends = (low - origin) / width, (high - origin) / width
+    with progress("Fitting to builds", most_builds) as advance:
+
+        def build(u: Floats) -> Entries | None:
+            advance(1)
+            return model.at(editor.at(origin + u * width)).change
+
+        try:
+            found = Interpolant(model.frame, build, *ends, most_builds)
+            found.fit()
+        except NoFitError:
+            return None
+    count, start = len(origin), found.origin
+    shift = Entries(start.slots, start.values - model.frame.numbers[start.slots])
+    if not np.isfinite(shift.values).all():
+        return None
+    recorder = Recorder(count + 1 if len(shift.slots) else count)
+    terms = found.recorded(recorder)
+    if len(shift.slots):
+        terms.append((tape.parameter(count), shift))
+        count += 1
+    return Polynomials(model.frame.program(np.zeros(count), recorder, terms), origin, width)
 
 
 @dataclass(eq=False)
@@ -51,7 +104,7 @@ class Interpolant:
         self.origin = self._change(np.zeros(len(self.low)))
 
     def fit(self) -> None:
-        """Along each axis first, and then across them for the coefficients that are no sums."""
+        """Along each axis first, and then across them for coefficients in which axes interact."""
         for axis in np.flatnonzero(self.high > self.low).tolist():
             self._add({((axis, 1),): None}, {axis: 1})
         self._axes = {index[0][0]: surplus.slots for index, surplus in self.terms.items()}

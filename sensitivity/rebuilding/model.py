@@ -1,10 +1,9 @@
 """A model that can be built again: where its builds come from, and those made so far."""
 
 import gc
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,14 +16,15 @@ from sensitivity.core.vocabulary import Vocabulary
 from sensitivity.program.program import Program
 from sensitivity.rebuilding.branches import Branches
 from sensitivity.rebuilding.edits import Editor, Edits, in_words, key_of, stepped
-from sensitivity.rebuilding.frame import Entries, Frame, differ
+from sensitivity.rebuilding.frame import NO_CHANGE, Entries, Frame, differ
 
 _KEPT_NUMBERS = 10_000_000  # of earlier builds, before they are forgotten
-_REPEATED_NUMBERS = 20_000  # builds times their size, up to which a second of each costs little
+_REPEATED_NUMBERS = 20_000  # builds times their size, up to which making each twice costs little
 _LARGE_NUMBERS = 100_000  # in a model that takes tens of megabytes
 _OVERHEAD = 200  # what any build costs, as a count of numbers
-_PYOMO_SECONDS, _LINOPY_SECONDS = 1e-5, 1.0  # for each number; and for a build of any size
-_LOOKS = (0.01, -0.01, 1.0, -0.5, 9.0, -1.0)  # relative steps at which `used` looks for a change
+# Nominal seconds of a build: for each number in Pyomo, and at any size in linopy.
+_PYOMO_SECONDS, _LINOPY_SECONDS = 1e-5, 1.0
+_TRIAL_STEPS = (0.01, -0.01, 1.0, -0.5, 9.0, -1.0)  # relative, at which `used` looks for a change
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +34,17 @@ class Trace:
     program: Program
     positions: Ints  # for each input: its position among the program's parameters, or -1
     # The families whose numbers were read as the model was built, so that the tape may have only
-    # a part of their effect. For the others it is a fresh build at every point.
+    # a part of their effect. For the others it is exact: it equals a fresh build at every point.
     read: set[str]
 
     @cached_property
     def used(self) -> Bools:
         return self.program.tape.used()
+
+    def translated(self, batch: Batch) -> Batch:
+        """The batch in the program's parameters, which must include all that it moves."""
+        moves = (replace(move, positions=self.positions[move.positions]) for move in batch.moves)
+        return Batch(tuple(moves), batch.amounts)
 
     @classmethod
     def of(cls, program: Program, parameters: Parameters, read: Collection[str]) -> "Trace":
@@ -61,12 +66,12 @@ class Source(ABC):
     parameters: Parameters
     notes: tuple[str, ...] = ()
     text: str = ""  # its code, by which a journal knows it
-    code: Collection[str] = ()  # and that, with any other of the user's, as Python
+    code: Collection[str] = ()  # all the user's Python that a build runs; none for a network
     by_pyomo = True  # otherwise by linopy
     repeatable = True  # whether the same inputs give the same model
     traceable: Collection[str] = ()  # the families for which `trace` may work
-    # Families that are default inputs only if they move the model, and if none of those that they
-    # are computed from, which are listed, is one.
+    # Families that may be inputs, each with the families that it is computed from. One becomes a
+    # default input only if it moves the model and none of those does.
     guessed: Mapping[str, Collection[str]] = {}
 
     @abstractmethod
@@ -101,7 +106,6 @@ class Rebuilt:
     def __init__(self, source: Source) -> None:
         self.source, self.frame = source, Frame(source.program)
         self.builds = 0  # made so far
-        self._seconds = 0.0
         self._kept: dict[bytes, Build] = {}
         self._kept_numbers = 0
         self._traces: dict[frozenset[str], Trace | None] = {}
@@ -120,13 +124,8 @@ class Rebuilt:
         return self.source.program.maximize
 
     @property
-    def seconds_a_build(self) -> float:
-        return self._seconds / max(self.builds, 1)
-
-    def build_cost(self, positions: Ints) -> float:
-        """Nominal seconds, from counts, of a build that these entries need; 0 if they need none."""
-        if self.exact_trace(positions):
-            return 0.0
+    def cost_of_a_build(self) -> float:
+        """In nominal seconds, which follow from the model's size and never from the clock."""
         if self.source.by_pyomo:
             return _PYOMO_SECONDS * (self.source.program.layout.size + _OVERHEAD)
         return _LINOPY_SECONDS
@@ -144,13 +143,16 @@ class Rebuilt:
 
     def at(self, edits: Edits) -> Build:
         if not edits:
-            return Build(Entries(np.empty(0, np.intp), np.empty(0)))
+            return Build(NO_CHANGE)
         if (key := key_of(edits)) not in self._kept:
-            started, build = time.process_time(), self._built(edits)
-            self.builds += 1
-            self._seconds += time.process_time() - started
-            self._keep(key, build)
+            self._keep(key, self._built(edits))
         return self._kept[key]
+
+    def at_each(self, edits: Iterable[Edits], count: int) -> Iterator[Build]:
+        return map(self.at, edits)
+
+    def has_built(self, edits: Edits) -> bool:
+        return not edits or key_of(edits) in self._kept
 
     def worth_repeating(self, builds: int) -> bool:
         """Whether to make this many builds twice, in case only some values bring in chance."""
@@ -173,8 +175,10 @@ class Rebuilt:
         return first if same else Build(failure=f"with {in_words(edits)}: {reason}")
 
     def require_same_base(self) -> None:
-        """Before builds are believed that follow no rule: the data may have changed since."""
+        """Raises if the user's data have changed since the solve. That would make builds seem to
+        follow no formula, so it is ruled out before such builds are believed."""
         self._make_room()
+        self.builds += 1
         if self.source.repeatable and not self.frame.same(self.source.build({})):
             raise InputError(
                 f"{self.source.name} now builds a different model from the same inputs than when "
@@ -204,7 +208,7 @@ class Rebuilt:
         return trace if trace and (trace.positions[positions] >= 0).all() else None
 
     def exact_trace(self, positions: Ints) -> Trace | None:
-        """A trace that is a fresh build wherever these entries go."""
+        """A trace that equals a fresh build wherever these entries go."""
         trace = self.trace(positions)
         return trace if trace and not trace.read & self.names(positions) else None
 
@@ -217,11 +221,12 @@ class Rebuilt:
         for trace in filter(None, self._traces.values()):
             trace.read.update(self.names(positions))
 
-    def saw_move(self, positions: Ints) -> None:
+    def mark_used(self, positions: Ints) -> None:
         self._moving[positions] = True
 
     def used(self, positions: Ints) -> Bools:
-        """Without an exact trace, False means only that builds at a few other values are equal."""
+        """For every parameter, whether it reaches the model. Without an exact trace, False means
+        only that builds at a few other values are equal."""
         used = self._moving.copy()
         if trace := self.exact_trace(positions):
             used[positions] = trace.used[trace.positions[positions]]
@@ -257,7 +262,8 @@ class Rebuilt:
         step: Floats = np.zeros(len(self.parameters.values))
         # Unequal steps, since entries that are shares or weights do nothing if all grow alike.
         step[positions] = np.where(values == 0, 1, values) * np.linspace(1, 0.5, len(values))
-        return any(self.differs(self.at(stepped(self.parameters, look * step))) for look in _LOOKS)
+        trials = (stepped(self.parameters, size * step) for size in _TRIAL_STEPS)
+        return any(self.differs(self.at(edits)) for edits in trials)
 
     def _make_room(self) -> None:
         """A discarded Pyomo model is full of cycles, so large ones would pile up."""
@@ -266,6 +272,7 @@ class Rebuilt:
 
     def _built(self, edits: Edits) -> Build:
         self._make_room()
+        self.builds += 1
         try:
             program = self.source.build(edits)
             program.check()

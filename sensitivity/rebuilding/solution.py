@@ -1,7 +1,7 @@
 """The solution of a script, a builder function or a network.
 
 It is solved once. Each question then goes to a `ProgramSolution` with the same optimum, on a tape
-that fresh builds bear out wherever the question looks.
+that fresh builds confirm wherever the question looks.
 """
 
 from collections import defaultdict
@@ -18,27 +18,22 @@ from sensitivity.core.batch import Batch, along
 from sensitivity.core.case import Case
 from sensitivity.core.cost import Cost
 from sensitivity.core.errors import InputError, listing
+from sensitivity.core.notes import add_note, added_notes
 from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions
 from sensitivity.core.solution import DerivedSolution, End, Response, Slopes, Structure
 from sensitivity.core.vocabulary import Plan
-from sensitivity.rebuilding import confirming
-from sensitivity.rebuilding.confirming import Traced
+from sensitivity.rebuilding import checks
+from sensitivity.rebuilding.checks import FEW, Purpose
 from sensitivity.rebuilding.derivatives import Derivatives, on_trace
 from sensitivity.rebuilding.differences import Side, Sides
-from sensitivity.rebuilding.edits import Editor
-from sensitivity.rebuilding.efforts import FEW, Purpose
-from sensitivity.rebuilding.gathering import Gathering, Plans
+from sensitivity.rebuilding.edits import Editor, stepped
+from sensitivity.rebuilding.evaluation import Plans, evaluate
+from sensitivity.rebuilding.frame import columns_of
 from sensitivity.rebuilding.model import Rebuilt, Trace
-from sensitivity.rebuilding.parts import Divider, Failure, Part
-from sensitivity.rebuilding.stretches import smooth_stretch
+from sensitivity.rebuilding.parts import BatchDivider, Part
+from sensitivity.rebuilding.surrogates import Surrogates, rising
 from sensitivity.resolve.solution import MatrixSolution, ProgramSolution
 from sensitivity.solver.milp import Search
-
-_NONE = np.empty(0, np.intp)
-UNBUILT = (
-    "Not every point was built afresh. The others use coefficients that fresh builds bore out at "
-    "the extremes and at points in between, so a change confined to a narrow window could escape."
-)
 
 
 class RebuiltSolution(DerivedSolution, MatrixSolution):
@@ -49,16 +44,14 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
         base = ProgramSolution(replace(case, model=program), program, search)
         super().__init__(case, base)
         self.model = model
-        self._divider, self._plans = Divider(model, base), Plans(base)
-        self.derivatives = Derivatives(model)
-        self._notes = dict.fromkeys(model.source.notes)
+        self.derivatives, self._plans = Derivatives(model), Plans(base)
+        self._surrogates = Surrogates(model, self.derivatives)
+        self._divider = BatchDivider(model, base, self._surrogates)
 
     @property
     def notes(self) -> list[str]:
-        return [*self._base.notes, *self._notes]
-
-    def add_note(self, note: str) -> None:
-        self._notes[note] = None
+        """During an analysis, with those that it has given rise to."""
+        return [*self._base.notes, *self.model.source.notes, *added_notes()]
 
     def named(self, plan: Floats) -> Plan:
         return self._plans.named(plan)
@@ -80,7 +73,7 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
 
     def slopes(self, directions: Sparse) -> Slopes:
         directions, found = sparse.csc_array(directions), self.derivatives.along(directions)
-        sizes, count = self.derivatives.sizes(directions), len(found)
+        sizes, count = self.derivatives.sizes(columns_of(directions)), len(found)
         result = Slopes(np.full(count, np.nan), np.full(count, np.nan))
         tapes: dict[Trace | None, list[int]] = defaultdict(list)
         for column, each in enumerate(found):
@@ -127,7 +120,7 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
                 why = both.ahead.reason or both.behind.reason or "a coefficient has a kink"
                 raise InputError(f"The matrix has no derivative by {names}: {why}. Leave it out.")
             sides.append(both.ahead)
-        return self._local(sides, self.derivatives.sizes(directions))
+        return self._local(sides, self.derivatives.sizes(columns_of(directions)))
 
     def smooth_end(self, direction: Floats, limit: float) -> End | None:
         if not direction.any():
@@ -139,15 +132,14 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
             return End(0.0, self.response(direction).reason, proven=True)
         if tol.is_kink(slopes.left[0], slopes.right[0]):
             return End(0.0, "there is a kink", proven=True)
-        stand_in, beyond = smooth_stretch(self.model, self._divider, direction, limit)
-        if stand_in is None:
+        surrogate, beyond = self._surrogates.smooth_stretch(direction, limit)
+        if surrogate is None:
             return beyond
-        if isinstance(stand_in, Traced):
-            solution, own = self._on(stand_in.trace, direction)
-        else:
-            sign = np.sign(direction[direction != 0][0])  # see `parts.forward`
-            solution, own = self._divider.solution(stand_in.program), sign / stand_in.width
-        end = solution.smooth_end(own, beyond.step if beyond else limit)
+        step = surrogate.translated(rising(along(direction, np.array([0.0, 1.0]))))
+        assert step is not None
+        solution = self._divider.solution(surrogate.program)
+        before, after = (step.point(np.zeros(len(solution.parameters.values)), k) for k in (0, 1))
+        end = solution.smooth_end(after - before, beyond.step if beyond else limit)
         return replace(end, proven=end.proven and not end.step) if end else beyond
 
     def _local(self, sides: Sequence[Side], sizes: Floats) -> tuple[ProgramSolution, Sparse]:
@@ -169,7 +161,7 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
             into.reasons[column] = text
 
     def _note_rounding(self, positions: Ints) -> None:
-        self.add_note(
+        add_note(
             f"Numbers computed from {listing(sorted(self.model.names(positions)))} are rounded, "
             "so the slope is their trend over 1%, and is good to about four digits."
         )
@@ -183,24 +175,16 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
         outputs: Sequence[str] = (),
         journal: Journal | None = None,
     ) -> Outcomes:
-        if options.fixed is not None:
-            held, options = options.fixed, replace(options, fixed=None)
-            run = Gathering(self._base, self._plans, len(batch), options, outputs, held=held)
-            run.add(self._divider.parts(batch, Purpose.HOLDING, _NONE))
-            return run.outcomes()
-        purpose = Purpose.STATISTICS if options.statistics_only else Purpose.RESULTS
-        none = Batch((), np.empty((0, 0)))
-        self._base.evaluate(none, options, outputs)  # refuses an unknown name before any build
-        run = Gathering(self._base, self._plans, len(batch), options, outputs, journal)
-        run.add(self._parts(batch, purpose, run.recall()))
-        return run.outcomes()
+        if outputs:  # to refuse an unknown name before any build
+            self._base.evaluate(Batch((), np.empty((0, 0))), SolveOptions(), outputs)
+        return evaluate(self._divider, self._plans, batch, options, outputs, journal)
 
     def value_function(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:
         latest: dict[ProgramSolution, Callable[[Batch], Floats]] = {}
 
         def values(batch: Batch) -> Floats:
             found = np.full(len(batch), np.nan)
-            for part in self._divider.parts(batch, Purpose.HOLDING, _NONE):
+            for part in self._divider.parts(batch, Purpose.HOLDING):
                 if not isinstance(part, Part):
                     continue
                 if (own := self._plans.held_in(part.solution, plan)) is not None:
@@ -215,45 +199,45 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
         return values
 
     def compiled_for(self, batch: Batch) -> Iterator[tuple[Ints, ProgramSolution, Batch]]:
-        for part in self._parts(batch, Purpose.RESULTS, _NONE):
+        for part in self._divider.parts(batch, Purpose.RESULTS):
             if isinstance(part, Part):
                 yield part.points, part.solution, part.batch
 
-    def _parts(self, batch: Batch, purpose: Purpose, known: Ints) -> Iterator[Part | Failure]:
-        for part in self._divider.parts(batch, purpose, known):
-            if isinstance(part, Part) and part.unbuilt:
-                self.add_note(UNBUILT)
-            yield part
-
     def recheck(self, direction: Floats, steps: Floats) -> None:
-        """Test even an exact trace against fresh builds at these steps, and drop it if it fails."""
-        positions = np.flatnonzero(direction)
-        trace = self.model.exact_trace(positions) if self.model.source.repeatable else None
-        if trace and not confirming.agrees(self.model, Traced(trace), along(direction, steps)):
-            self.model.distrust(positions)
-            self.derivatives.forget()
+        """Makes sure that the value at the first of these steps will be that of a fresh build.
+
+        Even an exact trace is tested at the steps, and is no longer trusted if it fails.
+        """
+        model, positions = self.model, np.flatnonzero(direction)
+        if not model.source.repeatable:
+            return
+        model.at(stepped(self.parameters, steps[0] * direction))  # checks use any build at hand
+        trace = model.exact_trace(positions)
+        if trace and not checks.agrees(model, trace, along(direction, steps)):
+            model.distrust(positions)
+            self.derivatives.forget_traces()
 
     # Journals
 
     def identity_for(self, batch: Batch) -> tuple[list[Any], Batch]:
-        """A tape that serves the batch says all that decides its rows. Without one, the base build
-        does not, so the source's code and its builds at the batch's corners count too."""
+        """A trace that serves the batch identifies the model. Without one the base build is not
+        enough, so the source's code and its builds at the batch's corners are added."""
         model = self.model
         old = model.source.released() if model.trace(batch.positions) else None
         if old and (old.positions[batch.positions] >= 0).all():
-            tests = confirming.checks(batch, FEW)
-            if model.exact_trace(batch.positions) or confirming.agrees(model, Traced(old), tests):
+            tests = batch[checks.spread(batch)[:FEW]]
+            if len(batch) > FEW:
+                tests = Batch(batch.moves, np.vstack([checks.corners(batch), tests.amounts]))
+            if model.exact_trace(batch.positions) or checks.agrees(model, old, tests):
                 as_released = self._divider.solution(old.program)
-                return as_released.identity_for(Traced(old).translated(batch))
+                return as_released.identity_for(old.translated(batch))
         identity = [*self._base.identity(), self.parameters.names, self.parameters.values]
         identity.append(model.source.text)
         editor = Editor(self.parameters, batch.moves)
-        for amounts in confirming.corners(batch):
-            build = model.at(editor.at(amounts))
-            if build.change is not None:
-                identity.append(
-                    np.sort(build.change.values)
-                )  # slots depend on what was built before
+        corners = checks.corners(batch)
+        for build in model.at_each(editor.at_each(corners), len(corners)):
+            if build.change is not None:  # sorted, since slots depend on what was built before
+                identity.append(np.sort(build.change.values))
             elif build.reshaped is not None:
                 identity.append(np.sort(build.reshaped.coefficients))
         return identity, batch

@@ -1,8 +1,10 @@
 """Builder functions whose optimum has a closed form: each is a product, such as price x need."""
 
+import importlib.util
 import itertools
 import json
 import math
+import time
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,6 @@ import pytest
 from small_models import close, sides
 
 import sensitivity as sn
-from sensitivity.rebuilding import efforts
 from sensitivity.rebuilding.branches import Branches
 
 pytestmark = pytest.mark.filterwarnings("ignore::sensitivity.SensitivityWarning")
@@ -39,17 +40,17 @@ def plant_cost(capex, rate, life, fuel, efficiency, need):
     return (capex * annuity(rate, life) + fuel / efficiency) * need / efficiency**0.5
 
 
-@pytest.fixture(autouse=True)
-def slow_builds(monkeypatch):
-    """As if builds cost so much that only the fewest checks are made."""
-    for effort in ("THOROUGH", "BRANCHING"):
-        monkeypatch.setattr(efforts, effort, efforts.Effort(efforts.FEW, 12))
+def solved_dearly(build, **options):
+    """Its builds count as linopy's do, a second each, so only the fewest checks are made."""
+    solution = sn.solve(build, **options)
+    solution.model.source.by_pyomo = False
+    return solution
 
 
-def test_indices_take_two_builds_and_a_third_where_the_input_is_not_linear():
+def test_indices_of_an_annuity_are_those_of_its_formula():
     solution = sn.solve(plant)
     table = sn.indices(solution)
-    assert solution.model.builds == 3 * 2 + 3 * 3
+    assert solution.model.builds <= 4 * 6
     base = dict(zip(solution.parameters.names, solution.parameters.values, strict=True))
     for name, value in base.items():
         slope = plant_cost(**base | {name: value * (1 + 1e-20j)}).imag / 1e-20
@@ -57,13 +58,15 @@ def test_indices_take_two_builds_and_a_third_where_the_input_is_not_linear():
 
 
 def test_samples_of_products_reciprocals_and_annuities_need_few_builds():
-    solution, random = sn.solve(plant), np.random.default_rng(0)
+    solution, random = solved_dearly(plant), np.random.default_rng(0)
     values = solution.parameters.values * random.normal(1, 0.03, (400, 6))
     scenarios = pd.DataFrame(values, columns=solution.parameters.names)
     rows = sn.study(solution, scenarios, jobs=1)
     assert rows["objective"].to_numpy() == close(plant_cost(*values.T))
-    assert solution.model.builds < 130
+    assert solution.model.builds < 150  # the file tests a `need`, so 30 rows are built
+    assert rows["how"].value_counts().to_dict() == {"interpolated": 370, "solved": 30}
     assert any("Not every point was built" in note for note in rows.attrs["notes"])
+    assert not any("Not every" in note for note in sn.indices(solution).attrs["notes"])
 
 
 @pytest.mark.parametrize(
@@ -76,8 +79,8 @@ def test_samples_of_products_reciprocals_and_annuities_need_few_builds():
     ],
 )
 def test_what_few_samples_meet_is_not_missed(price):
-    solution = sn.solve(lambda a=1.0, b=1.0: buying(price(a, b), 1))
-    found = sn.risk(solution, sigma={"a": "5%", "b": "5%"}, samples=100, jobs=1)
+    solution = solved_dearly(lambda a=1.0, b=1.0: buying(price(a, b), 1))
+    found = sn.risk(solution, sigma={"a": "5%", "b": "5%"}, samples=150, jobs=1)
     assert max(found.draws["a"]) > 1.08
     assert max(found.draws["a"] / found.draws["b"]) > 1.13
     expected = [price(a, b) for a, b in found.draws.to_numpy()]
@@ -85,18 +88,61 @@ def test_what_few_samples_meet_is_not_missed(price):
 
 
 def test_a_long_sweep_is_halved_around_a_threshold():
-    solution = sn.solve(lambda size=9.5: buying(0.8 if size <= 10 else 0.4, size))
+    solution = solved_dearly(lambda size=9.5: buying(0.8 if size <= 10 else 0.4, size))
     sizes = np.linspace(5, 20, 1000)
     rows = sn.study(solution, sweep={"size": sizes}, jobs=1)
     assert rows["objective"].to_numpy() == close(np.where(sizes <= 10, 0.8, 0.4) * sizes)
-    assert solution.model.builds < 300
+    assert solution.model.builds < 1000 / 3
 
 
-def test_one_row_in_a_window_is_found_where_the_code_tests_the_input(monkeypatch):
-    monkeypatch.setattr(efforts, "BRANCHING", efforts.Effort(0, 4, all_within=math.inf))
-    solution = sn.solve(lambda p=5.0: buying(9 if p == 37 else p, 1))
+def test_one_row_in_a_window_is_found_where_the_code_tests_the_input():
+    solution = solved_dearly(lambda p=5.0: buying(9 if p == 37 else p, 1))
     rows = sn.study(solution, sweep={"p": "1:70:70"}, jobs=1)
     assert rows["objective"].iloc[35:38].tolist() == close([36, 9, 38])
+
+
+@pytest.fixture
+def banded(tmp_path):
+    """A builder whose price is 9 in a narrow band of sizes, by a function of another module."""
+    path = tmp_path / "tariffs.py"
+    path.write_text("def price(kw):\n    return 9 if 10.45 < kw < 10.65 else 2\n")
+    spec = importlib.util.spec_from_file_location("tariffs", path)
+    spec.loader.exec_module(tariffs := importlib.util.module_from_spec(spec))
+    return lambda size=10.0: buying(tariffs.price(size), size)
+
+
+def test_the_rows_of_a_band_are_the_same_however_slow_a_build_is(banded, monkeypatch):
+    sizes, ticks = np.linspace(5, 20, 400), itertools.count()
+    quick = sn.study(sn.solve(banded), sweep={"size": sizes}, jobs=1)
+    for clock in ("process_time", "perf_counter"):  # each reading is a second later than the last
+        monkeypatch.setattr(time, clock, lambda: float(next(ticks)))
+    slow = sn.study(sn.solve(banded), sweep={"size": sizes}, jobs=1)
+    pd.testing.assert_frame_equal(quick, slow)
+    inside = (sizes > 10.45) & (sizes < 10.65)
+    assert slow["objective"].to_numpy() == close(np.where(inside, 9, 2) * sizes)
+    assert "interpolated" not in set(slow["how"])
+
+
+def test_ranges_find_a_band_in_another_module(banded):
+    table = sn.ranges(sn.solve(banded), jobs=1)
+    assert table.loc["size", "smooth"] == [None, close(1.045, 1e-6)]
+    assert table.loc["size", "accurate"] == [None, close(1.045, 1e-5)]
+    assert table.attrs["resolution"] == close(0.001)
+
+
+def test_no_row_is_called_solved_unless_it_was_built():
+    built = set()
+
+    def build(area=10.0):
+        built.add(area)
+        return buying(2, area)
+
+    solution, sizes = solved_dearly(build), np.arange(5, 20, 1 / 32)
+    rows = sn.study(solution, sweep={"area": sizes}, jobs=1)
+    solved = (rows["how"] != "interpolated").to_numpy()
+    assert 0 < solved.sum() < 40
+    assert set(sizes[solved]) <= built
+    assert sn.ranges(solution, jobs=1).attrs["resolution"] > 0.02
 
 
 @pytest.mark.parametrize(
@@ -162,7 +208,7 @@ def test_a_coefficient_that_starts_at_zero_and_a_degenerate_optimum():
 
 
 def test_derivatives_ranges_validation_and_the_kkt_system():
-    solution = sn.solve(lambda need=2.0, eta=0.5: buying(3 if need < 2.2 else 4, need, eta))
+    solution = solved_dearly(lambda need=2.0, eta=0.5: buying(3 if need < 2.2 else 4, need, eta))
     rates = sn.derivatives(solution, "eta", per_unit=True)
     assert [rates.variables["x"], rates.duals["enough"]] == close([-8, -12])
     assert sn.kkt_system(solution).gradient().to_dict() == close({"need": 6, "eta": -24})

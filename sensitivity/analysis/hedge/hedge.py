@@ -16,6 +16,7 @@ from sensitivity.analysis.risk.committed import on_ties
 from sensitivity.analysis.risk.risk import Sampling, confidences, sample_count
 from sensitivity.analysis.selecting import Selectors
 from sensitivity.core.errors import InputError, listing, option, warn
+from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import Method, SolveOptions
 from sensitivity.core.solution import Solution
 from sensitivity.resolve.recourse.commitment import Commitment, commitment_of
@@ -24,6 +25,7 @@ from sensitivity.resolve.recourse.frontier import best_plans
 from sensitivity.resolve.recourse.problem import Problem
 
 
+@collects_notes
 def hedge(
     solution: Solution,
     scenarios: pd.DataFrame | str | Path | None = None,

@@ -13,6 +13,7 @@ from sensitivity.analysis.results import result
 from sensitivity.analysis.selecting import Selectors, chosen, direction, directions
 from sensitivity.core import tolerances as tol
 from sensitivity.core.errors import InputError, option
+from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import PlanOption, SolveOptions
 from sensitivity.core.progress import progress
 from sensitivity.core.solution import Solution
@@ -23,6 +24,7 @@ _LARGE_MILP = 5000  # variables, from which break-even is looked for only if ask
 _NODE_LIMIT, _TIMES_THE_BASE = 500, 4  # for each probe: nodes, or this many times the base case's
 
 
+@collects_notes
 def ranges(
     solution: Solution,
     parameters: Selectors = None,

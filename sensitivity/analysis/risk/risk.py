@@ -20,6 +20,7 @@ from sensitivity.analysis.risk.uncertainty import uncertain_inputs
 from sensitivity.analysis.selecting import Selectors
 from sensitivity.core import limits
 from sensitivity.core.errors import InputError, option, warn
+from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import Method, PlanOption, SolveOptions
 from sensitivity.core.solution import Solution
 from sensitivity.resolve.recourse.commitment import commitment_of
@@ -27,6 +28,7 @@ from sensitivity.resolve.recourse.commitment import commitment_of
 Sampling = Literal["random", "latin-hypercube", "sobol"]
 
 
+@collects_notes
 def risk(
     solution: Solution,
     parameters: Selectors = None,
