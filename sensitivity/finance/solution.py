@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sensitivity.core import tolerances as tol
-from sensitivity.core.arrays import Floats, Sparse
+from sensitivity.core.arrays import Bools, Floats, Sparse
 from sensitivity.core.batch import Batch, along
 from sensitivity.core.case import Case
 from sensitivity.core.errors import InputError, NoOptimumError, listing, suggestion
 from sensitivity.core.names import Names
 from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions, Status
+from sensitivity.core.scanning import first_failure
 from sensitivity.core.solution import End, Response, Slopes, Solution
 from sensitivity.finance.irr import FALLS, roots
 from sensitivity.finance.ledger import Ledger, cash_flow_table, present_rates
@@ -21,7 +22,7 @@ from sensitivity.finance.metrics import NO_VALUE, metric_notes, metric_rates, me
 from sensitivity.finance.project import Project
 
 _CHUNK = 4096  # points at a time
-_SCAN = 1025  # points in each pass of the search for a kink
+_SCAN = (1024,) * 4  # parts in each pass of the search for a kink
 
 
 class ProjectSolution(Solution):
@@ -91,17 +92,13 @@ class ProjectSolution(Solution):
             return End(0.0, self._why_no_slope, proven=True)
         if np.isnan(left + right) or tol.is_kink(left, right):
             return End(0.0, f"the repayment time is {self.objective:g} years exactly", proven=True)
-        low, high = 0.0, limit
         regime = self._regimes(direction, np.array([tol.NUDGE * limit]))[0]
-        for _ in range(4):  # each pass narrows the first change a thousandfold
-            steps = np.linspace(low, high, _SCAN)
-            changed = ~np.isclose(
-                self._regimes(direction, steps[1:]), regime, rtol=tol.SAME, atol=0
-            )
-            if not changed.any():
-                return None
-            low, high = steps[changed.argmax() : changed.argmax() + 2]
-        return End(float(low), self._event(direction, low, high), proven=False)
+
+        def unchanged(steps: Floats) -> Bools:
+            return np.isclose(self._regimes(direction, steps), regime, rtol=tol.SAME, atol=0)
+
+        found = first_failure(unchanged, 0.0, limit, _SCAN)
+        return End(found[0], self._event(direction, *found), proven=False) if found else None
 
     def identity_for(self, batch: Batch) -> tuple[list[Any], Batch]:
         return self._identity(self._project.tape.evaluate), batch

@@ -55,7 +55,7 @@ class FixedIntegerProblem:
         one_way = costs_only or (bounds_only and not len(self.plan))
         return Structure(costs_only, limits_only, one_way, sign * trend)
 
-    def _linear_in(self, degrees: Ints, *parts: str) -> bool:
+    def _linear_in(self, degrees: Floats, *parts: str) -> bool:
         return bool(self.layout.is_in(np.flatnonzero(degrees), *parts).all() and degrees.max() <= 1)
 
     def without_plan_bounds(self, rates: Floats) -> Floats:

@@ -8,11 +8,10 @@ import numpy as np
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
 from sensitivity.core.cost import Budget
+from sensitivity.core.scanning import FEWEST_PARTS, fine_parts
 from sensitivity.core.solution import Solution
 
-RESOLUTION = 0.001  # of the input, wherever the model is small enough
-_FINE, _FINEST = 200, 1000  # points on a side: at least and at most, where that is affordable
-_COARSE, _FEW = 10, 5  # those that are always solved; the second in a large model
+_COARSE, _FEW = 10, 5  # points on a side that are always solved; the second in a large model
 # For the fine points of a side. A plan can be best in a narrow window only, and searches for plans
 # share one tree. Without integers there is little to find between two points.
 _WITH_INTEGERS, _WITHOUT_INTEGERS = Budget(30), Budget(1)
@@ -42,12 +41,11 @@ class Grid:
 def grid_for(solution: Solution, span: float, per_unit: bool) -> Grid:
     if solution.cost.large:
         return Grid(_FEW, 1, tol.ROUGH_END, affordable=False)
-    wanted = _FINE if per_unit else np.clip(round(span / RESOLUTION, 6), _FINE, _FINEST)
-    count = (_WITH_INTEGERS if solution.plan else _WITHOUT_INTEGERS).buys(
-        solution.cost.search, _FINE
-    )
-    stride = math.ceil(wanted / _COARSE) if count == _FINE else max(count // _COARSE, 1)
-    return Grid(_COARSE, stride, tol.RANGE_END, affordable=count == _FINE)
+    budget = _WITH_INTEGERS if solution.plan else _WITHOUT_INTEGERS
+    if (count := budget.buys(solution.cost.search, FEWEST_PARTS)) < FEWEST_PARTS:
+        return Grid(_COARSE, max(count // _COARSE, 1), tol.RANGE_END, affordable=False)
+    count = FEWEST_PARTS if per_unit else fine_parts(span)
+    return Grid(_COARSE, math.ceil(count / _COARSE), tol.RANGE_END, affordable=True)
 
 
 def expected_solves(solution: Solution, inputs: int, span: float = 0.2) -> int:

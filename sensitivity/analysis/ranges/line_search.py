@@ -36,7 +36,7 @@ class Probe:
     status: Status = Status.OPTIMAL
     message: str = ""
     bound: float = np.nan  # no plan does better
-    interpolated: bool = False  # whether the model's coefficients were, and not built here
+    interpolated: bool = False  # whether the coefficients here were interpolated, and not built
 
     @property
     def closed(self) -> bool:
@@ -247,7 +247,7 @@ class Line:
         elif self.large:
             if np.isnan(high.objective):
                 return low.step, high.step
-            predicted = self._interpolated(test, low, high)
+            predicted = self._by_parabola(test, low, high)
         start, end = low.step, high.step
         while end - start > width:
             steps = np.linspace(start, end, min(parts, int((end - start) / width) + 1) + 1)
@@ -266,7 +266,7 @@ class Line:
         best = np.nan_to_num(self.better * values, nan=-np.inf).argmax(axis=0)
         return values[best, np.arange(len(steps))], [plans[at] for at in best]
 
-    def _interpolated(self, test: Test, low: Probe, high: Probe) -> Callable[[Floats], Bools]:
+    def _by_parabola(self, test: Test, low: Probe, high: Probe) -> Callable[[Floats], Bools]:
         """The test's verdicts on a parabola through the three values nearest the latest guess."""
         centre = next((p for p in reversed(self.probed) if p in (low, high)), low).step
         known = in_order(p for p in (self.base, *self.probed) if not np.isnan(p.objective))

@@ -15,8 +15,7 @@ from sensitivity.core.outcomes import Outcomes, SolveOptions
 from sensitivity.core.solution import Solution
 from sensitivity.resolve.recourse.commitment import Commitment, commitment_of
 
-_GRID = 8  # steps in each pass of the search for a break-even
-_PASSES = 4
+_PARTS, _PASSES = 8, 4  # of the search for a break-even
 
 
 def losses(values: Floats) -> Any:
@@ -80,7 +79,7 @@ def committed_break_evens(
     moves = tuple(selection.scaling() for selection in selections)
     side = np.sign(solution.objective - target)
 
-    def margins(inputs: Ints, factors: Floats) -> Floats:
+    def margins_at(inputs: Ints, factors: Floats) -> Floats:
         """Above 0 on the base case's side of the target. Each row of factors is one input's."""
         amounts = np.full((factors.size, len(moves)), np.nan)
         amounts[np.arange(factors.size), np.repeat(inputs, factors.shape[1])] = factors.ravel()
@@ -89,23 +88,26 @@ def committed_break_evens(
         )
         return np.asarray(side * (found.objective.reshape(factors.shape) - target))
 
-    # Two searches an input, down and up. Each narrows the first step that leaves the base's side.
+    # Each input has a search down and a search up. All share one batch in each pass, and each
+    # keeps the first part of its bracket in which the objective crosses the target.
     inputs = np.repeat(np.arange(len(moves)), 2)
     ends = np.column_stack([np.ones(len(inputs)), np.tile([1 - span, 1 + span], len(moves))])
-    heights = np.full(ends.shape, abs(solution.objective - target))
+    margins = np.full(ends.shape, abs(solution.objective - target))
     for _ in range(_PASSES if side else 0):
         if not len(inputs):
             break
-        factors = np.linspace(ends[:, 0], ends[:, 1], _GRID + 1, axis=1)
-        grid = np.column_stack([heights[:, 0], margins(inputs, factors[:, 1:])])
+        factors = np.linspace(ends[:, 0], ends[:, 1], _PARTS + 1, axis=1)
+        grid = np.column_stack([margins[:, 0], margins_at(inputs, factors[:, 1:])])
         beyond = ~(grid > 0)
         step = beyond.argmax(axis=1)[:, None] + [-1, 0]
-        live = beyond.any(axis=1)
-        inputs = inputs[live]
-        ends, heights = (np.take_along_axis(each, step, axis=1)[live] for each in (factors, grid))
+        crosses = beyond.any(axis=1)
+        inputs = inputs[crosses]
+        ends, margins = (
+            np.take_along_axis(each, step, axis=1)[crosses] for each in (factors, grid)
+        )
 
     found = np.full(len(moves), np.nan if side else 1.0)
-    for at, (near, far), (above, below) in zip(inputs, ends, heights, strict=True):
+    for at, (near, far), (above, below) in zip(inputs, ends, margins, strict=True):
         if side and below <= 0:
             factor = near + (far - near) * above / (above - below)
             if not abs(found[at] - 1) <= abs(factor - 1):

@@ -31,7 +31,7 @@ from sensitivity.resolve.regions.update import RegionUpdate
 from sensitivity.solver.lp import INACTIVE, LOWER, PINNED, UPPER, Answer
 from sensitivity.solver.session import without_objective
 
-_NEAR_MISS = 1e3  # roundoffs: a Farkas ray that proves infeasibility by less is not relied on
+_SAFETY_FACTOR = 1e3  # times roundoff: the least violation by which a Farkas ray is believed
 
 
 class CriticalRegion:
@@ -60,19 +60,19 @@ class CriticalRegion:
         terms = equations(layout)
         if conflict is not None:
             multipliers = u[len(basis) : -1]
-            multipliers[conflict] = 1.0 if _is_short(point, conflict) else -1.0
+            multipliers[conflict] = 1.0 if _is_below(point, conflict) else -1.0
             terms = terms[~layout.is_in(terms.coefficients, "cost", "hessian")]
-        # An active constraint whose bound moves is pulled along with it, unless it holds the plan.
+        # An active constraint whose bound moves follows that bound, unless it fixes an integer.
         on_bound = (basis == LOWER) | (basis == UPPER)
         bounds = np.where(basis == LOWER, layout.part["lower"], layout.part["upper"])
-        pulls = on_bound & (self._slots[bounds] >= 0)
-        pulls[layout.integers] = False
-        pulled = np.full(len(u), -1)
-        pulled[np.flatnonzero(pulls)] = bounds[pulls]
-        # The inactive constraints' activities, the active ones' multipliers, and never the 1.
+        follows = on_bound & (self._slots[bounds] >= 0)
+        follows[layout.integers] = False
+        followed = np.full(len(u), -1)
+        followed[np.flatnonzero(follows)] = bounds[follows]
+        # The unknowns are the inactive constraints' activities and the active ones' multipliers.
         unknown = np.concatenate([basis == INACTIVE, basis != INACTIVE, [False]])
         self._roundoff = np.concatenate([point.activity_tolerance, point.multiplier_tolerance])
-        self._update = RegionUpdate(terms, reference, moving, u, self._roundoff, unknown, pulled)
+        self._update = RegionUpdate(terms, reference, moving, u, self._roundoff, unknown, followed)
         self._set_limits(layout.integers)
         self._set_objective(fixed, reference)
 
@@ -97,20 +97,20 @@ class CriticalRegion:
         return np.asarray(self._u[entries, None] + shift[self._update.row_of[entries]])
 
     def _set_limits(self, integers: Ints) -> None:
-        """The limits on the shift that do not move."""
+        """How far each entry of u may shift before it meets a constant bound, or changes sign."""
         point, (lower_slots, upper_slots) = self._point, self._bound_slots
         arrays, basis = point.arrays, point.basis
         equality = (arrays.lower >= arrays.upper) & (basis != PINNED)
-        proof = self._conflict is not None
+        farkas = self._conflict is not None
         least = np.concatenate(
             [
-                np.where((lower_slots >= 0) | proof, -np.inf, arrays.lower),
+                np.where((lower_slots >= 0) | farkas, -np.inf, arrays.lower),
                 np.where(equality | (basis == UPPER), -np.inf, 0),
             ]
         )
         most = np.concatenate(
             [
-                np.where((upper_slots >= 0) | proof, np.inf, arrays.upper),
+                np.where((upper_slots >= 0) | farkas, np.inf, arrays.upper),
                 np.where(equality | (basis == LOWER), np.inf, 0),
             ]
         )
@@ -131,8 +131,8 @@ class CriticalRegion:
         """Sum the objective's terms that never change, and keep the others."""
         terms, u = objective_terms(fixed.layout), self._u
         moves = self._update.row_of < len(self._update.moved)
-        counts = moves | (u != 0)
-        terms = terms[counts[terms.rows] & counts[terms.columns]]
+        nonzero = moves | (u != 0)
+        terms = terms[nonzero[terms.rows] & nonzero[terms.columns]]
         varies = moves[terms.rows] | moves[terms.columns] | (self._slots[terms.coefficients] >= 0)
         still = terms[~varies]
         self._constant = still.sizes(reference) @ (u[still.rows] * u[still.columns])
@@ -140,7 +140,7 @@ class CriticalRegion:
         self._sizes = reference[terms.coefficients]
         self._moving_terms = np.flatnonzero(self._slots[terms.coefficients] >= 0)
         self._term_slots = self._slots[terms.coefficients[self._moving_terms]]
-        self._squares = np.flatnonzero(terms.rows < len(u) - 1)  # the second factor is not the 1
+        self._squares = np.flatnonzero(terms.rows < len(u) - 1)  # the quadratic terms
 
     def _meets_moving_bounds(self, coefficients: Floats, shift: Floats) -> Bools:
         point, (lower_slots, upper_slots) = self._point, self._bound_slots
@@ -163,8 +163,8 @@ class CriticalRegion:
                 moving = np.flatnonzero(slots >= 0)
                 meets &= (gaps(moving, side) >= -tolerance[moving]).all(axis=0)
         if self._conflict is not None:
-            side = LOWER if _is_short(point, self._conflict) else UPPER
-            margin = _NEAR_MISS * tolerance[self._conflict] + tol.FARKAS_MARGIN
+            side = LOWER if _is_below(point, self._conflict) else UPPER
+            margin = _SAFETY_FACTOR * tolerance[self._conflict] + tol.FARKAS_MARGIN
             meets &= gaps(np.array([self._conflict]), side)[0] < -margin
         return meets
 
@@ -194,10 +194,10 @@ def region_of(
         point = point_at(replace(without_objective(arrays), cost=cost), basis, answer.x)
         if point is None or point.dual_infeasible.any() or not point.violated[conflict]:
             continue
-        if _is_short(point, conflict) == (side == LOWER):
+        if _is_below(point, conflict) == (side == LOWER):
             return CriticalRegion(fixed, moving, reference, point, conflict)
     return None
 
 
-def _is_short(point: Point, constraint: int) -> bool:
+def _is_below(point: Point, constraint: int) -> bool:
     return bool(point.activities[constraint] < point.arrays.lower[constraint])

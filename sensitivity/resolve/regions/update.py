@@ -37,10 +37,10 @@ class RegionUpdate:
         u: Floats,
         roundoff: Floats,
         unknown: Bools,
-        pulled: Ints,
+        followed: Ints,
     ) -> None:
-        """`pulled` gives, for each entry of u that sits on a moving bound, that bound; else -1."""
-        slot = np.full(len(reference) + 1, -1)  # the extra last one is that of CONSTANT
+        """`followed` has the moving bound on which each entry of u sits, or else -1."""
+        slot = np.full(len(reference) + 1, -1)  # the extra last entry is read for CONSTANT
         slot[moving] = np.arange(len(moving))
         count, unknowns = int(unknown.sum()), np.flatnonzero(unknown)
         system = _matrix(terms.sizes(reference), terms.rows, terms.columns, (count, len(u)))
@@ -55,8 +55,8 @@ class RegionUpdate:
         terms = Terms(rows, terms.columns, slot[terms.coefficients], weights)
 
         # dM u + M w = forcing @ dc, where w = pull @ dc.
-        known = np.flatnonzero(pulled >= 0)
-        self._known_slots = slot[pulled[known]]
+        known = np.flatnonzero(followed >= 0)
+        self._known_slots = slot[followed[known]]
         shape = count, len(moving)
         forcing = _matrix(terms.weights * u[terms.columns], terms.rows, terms.coefficients, shape)
         pull = _matrix(np.ones(len(known)), known, self._known_slots, (len(u), len(moving)))
@@ -96,7 +96,7 @@ class RegionUpdate:
         change, size = coefficients - self._reference, self._size
         shift = np.zeros((len(self.moved) + 1, change.shape[1]))
         shift[size:-1] = change[self._known_slots]
-        shift[:, ~np.isfinite(shift[size:-1]).all(axis=0)] = np.nan  # an active bound has gone
+        shift[:, ~np.isfinite(shift[size:-1]).all(axis=0)] = np.nan  # an active bound is infinite
         if self._lu is None:
             return shift
         rhs, cross = self._forcing @ change, change[self._cross.coefficients]
