@@ -239,6 +239,8 @@ def lp_text(p, style):
             bound = f" {name} = {most:g}"
         elif most == INF:
             bound = f" {name} Free" if least == -INF else f" {name} >= {least:g}"
+        elif least == -INF and style == "OR-Tools":
+            bound = f" {name} <= {most:g}"
         else:
             bound = f" {least:g} <= {name} <= {most:g}".replace("-inf", "-infinity")
         if not is_binary:

@@ -131,6 +131,9 @@ def solved(tmp_path, name, text):
         ("unnamed_rhs.mps", -20),
         ("column_called_name.mps", -20),
         ("tiny_entry.mps", -14),
+        ("ortools_no_lower_bound.lp", -8),
+        ("gurobi_fixed_binary.mps", 5),
+        ("xpress_delayed_rows.lp", 2),
     ],
 )
 def test_files_that_other_readers_get_wrong(name, best):

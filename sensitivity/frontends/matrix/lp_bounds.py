@@ -30,7 +30,8 @@ from sensitivity.frontends.matrix.lp_sections import (
 from sensitivity.program.layout import INFINITE
 from sensitivity.tables.problems import quoted
 
-_LISTS_UNUSED = ("CPLEX", "OR-Tools", "HiGHS", "linopy")  # writers of bounds for unused variables
+# These write bounds for variables that no constraint holds.
+_LISTS_UNUSED = ("CPLEX", "OR-Tools", "Xpress", "HiGHS", "linopy")
 _SEARCHED = 2000  # names, for one like a misspelt one
 
 
@@ -141,6 +142,13 @@ class Bounds:
     def limits(self) -> tuple[Floats, Floats]:
         names = list(self.places)
         lower, upper = np.zeros(len(names)), np.full(len(names), inf)
+        if self.source.writer == "OR-Tools" and (open_below := self.upper.keys() - self.lower):
+            # Its exporter writes every finite lower bound, 0 too, and leaves out minus infinity.
+            self.lower |= dict.fromkeys(open_below, -inf)
+            self.notes.append(
+                "In a file from OR-Tools, a variable with only an upper bound has no lower bound: "
+                f"{some([names[column] for column in sorted(open_below)])}. Other readers take 0."
+            )
         lower[list(self.lower)] = list(self.lower.values())
         upper[list(self.upper)] = list(self.upper.values())
         binary = np.array(self.whole["binaries"], dtype=np.intp)

@@ -90,6 +90,9 @@ class Columns:
                     contents.check_limits(line, name, lower or 0, upper or 0)
             given, column = self._sets.setdefault(set_name, {}), self._place(name, line)
             old_lower, old_upper, kinds = given.get(column, _NO_BOUNDS)
+            if kind == "BV":  # Gurobi and Xpress write a fixed binary as FX and then BV
+                lower = old_lower if old_lower in (0, 1) else lower
+                upper = old_upper if old_upper in (0, 1) else upper
             if _differ(old_lower, lower) or _differ(old_upper, upper):
                 self._check_replacement(line, name, kinds, kind)
             given[column] = (
