@@ -1,5 +1,6 @@
 """A study continues after any interruption, and never mixes in another study's rows."""
 
+import itertools
 import json
 import shutil
 import signal
@@ -13,6 +14,7 @@ import pytest
 
 import sensitivity as sn
 from sensitivity.resolve import tasks
+from sensitivity.resolve.tree.search import Tree
 
 STORED = Path(__file__).parents[1] / "stored"
 MODEL, SWEEP = STORED / "depot.lp", {"rhs[need]": "1:14:27"}
@@ -46,6 +48,24 @@ def test_a_stored_journal_of_format_1_is_continued(tmp_path, searches):
     rows = study(tmp_path / "rows.csv")
     assert sorted(searches) == list(range(12, 27))
     pd.testing.assert_frame_equal(rows, study(None))
+
+
+def test_a_stopped_study_of_slow_rows_keeps_most_of_those_finished(tmp_path, monkeypatch):
+    solution, sweep = sn.solve("mesa"), {"scale:demand": "0.95:1.05:120"}
+    started, search = itertools.count(), Tree._search_reference
+
+    def stopped(*arguments):
+        if next(started) == 30:
+            raise KeyboardInterrupt
+        return search(*arguments)
+
+    monkeypatch.setattr(Tree, "_search_reference", stopped)
+    with pytest.raises(KeyboardInterrupt):
+        sn.study(solution, sweep=sweep, out=tmp_path / "rows.csv", jobs=1)
+    records = (tmp_path / "rows.csv.journal").read_text().splitlines()[1:]
+    sizes = [len(json.loads(record)["points"]) for record in records]
+    assert sizes  # and so the work in hand, which is all that is lost, was as small as these
+    assert max(sizes) <= 8
 
 
 def test_a_torn_last_line_is_solved_again(tmp_path, searches):

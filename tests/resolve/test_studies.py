@@ -18,10 +18,10 @@ from sensitivity.resolve import base_case, batch_solver, tasks, workers
 from sensitivity.solver.milp import Best
 
 
-def tariff(flip=1):
+def tariff(flip=1, need=1):
     """Buy up to 3 at `price`, or up to 10 at 1 after a fee of 1.1."""
     m = model(
-        {"need": 1, "price": 2},
+        {"need": need, "price": 2},
         {"x": {"bounds": (0, 3)}, "z": POSITIVE, "y": BINARY},
         *("min", lambda m: m.price * m.x + m.z + 1.1 * m.y),
         lambda m: [m.x + m.z >= m.need, m.z <= 10 * m.y],
@@ -95,7 +95,7 @@ def without_the_tree(monkeypatch):
     monkeypatch.setattr(base_case, "_TRIAL_NODES", 0)
 
 
-@pytest.mark.parametrize("options", [{"method": "exact"}, {"method": "screened"}, {"plan": "hold"}])
+@pytest.mark.parametrize("options", [{"method": "exact"}, {"method": "screened"}])
 def test_workers_change_no_digit(monkeypatch, options):
     monkeypatch.setattr(workers, "_START_UP", 0)  # so that even this little work is shared
     monkeypatch.setattr(workers, "_ROUND_TRIP", 0)
@@ -108,7 +108,33 @@ def test_workers_change_no_digit(monkeypatch, options):
     assert shared
     assert ("screened" in set(two["how"])) == (options.get("method") == "screened")
     pd.testing.assert_frame_equal(one, two, check_exact=True)
-    assert one.attrs == two.attrs or options.get("plan") == "hold"  # where it compares NaNs
+    np.testing.assert_equal(one.attrs, two.attrs)
+
+
+@pytest.mark.parametrize("output", ["x", "c1"], ids=["by the tree", "by known bases"])
+def test_workers_share_a_held_plan_and_change_no_digit(monkeypatch, output):
+    """With the fee paid, the cheaper source is used first, and more than 13 cannot be had."""
+    monkeypatch.setattr(workers, "_START_UP", 0)
+    monkeypatch.setattr(workers, "_ROUND_TRIP", 0)
+    monkeypatch.setattr(batch_solver, "_TREE_POINTS", 40)
+    monkeypatch.setattr(batch_solver, "_TASK_ENTRIES", 0)
+    sent, as_finished = [], workers._as_finished
+
+    def counted(*arguments):
+        for rows in as_finished(*arguments):
+            sent.extend(rows.points.tolist())
+            yield rows
+
+    monkeypatch.setattr(workers, "_as_finished", counted)
+    need, price = np.random.default_rng(0).uniform([0, 0.2], [15, 2], (600, 2)).T
+    table, solution = pd.DataFrame({"need": need, "price": price}), tariff(need=5)
+    one, two = (sn.study(solution, table, outputs=[output], plan="hold", jobs=n) for n in (1, 2))
+    assert len(set(sent)) == 600
+    bought = np.where(price < 1, np.minimum(need, 3), np.maximum(need - 10, 0))
+    expected = np.where(need <= 13, 1.1 + price * bought + need - bought, np.nan)
+    assert list(two["objective"]) == close(expected.tolist())
+    pd.testing.assert_frame_equal(one, two, check_exact=True)
+    np.testing.assert_equal(one.attrs, two.attrs)
 
 
 def test_the_callers_joblib_works_before_and_after_ours(monkeypatch):
