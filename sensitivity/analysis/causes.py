@@ -7,13 +7,12 @@ import numpy as np
 from sensitivity.analysis.ranges.line_search import Line, Probe
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
-from sensitivity.core.outcomes import Outcomes, Status
+from sensitivity.core.outcomes import UNFINISHED, Outcomes, Status
 
 CURVATURE, KINK, PLAN = "curvature", "kink within the step", "change of plan"
 INFEASIBLE, GAP, SAMPLING = "infeasibility", "solver's gap", "sampling error"
 UNEXPLAINED = "no known cause"
 
-_LIMITS = Status.TIME_LIMIT, Status.NODE_LIMIT
 _SHRINK = np.array(tol.SHRINKING_STEPS)
 _NEAREST = 3  # samples
 
@@ -53,7 +52,7 @@ class Check:
         solution, expected = self.line.solution, self.right * self.size
         found = self._at_base()
         if stepped.status is not Status.OPTIMAL:
-            cause = GAP if stepped.status in _LIMITS else INFEASIBLE
+            cause = GAP if stepped.status in UNFINISHED else INFEASIBLE
             return found | {cause: f"at the step: {stepped.message or stepped.status}"}
         if self._agree(stepped.objective - solution.objective, expected):
             return found
@@ -70,7 +69,7 @@ class Check:
     def of_samples(self, steps: Floats, sampled: Outcomes) -> Causes:
         """Against the spread that the input really had, which leaves out sampling error."""
         found: Causes = {}
-        if np.isin(sampled.status, _LIMITS).any():
+        if np.isin(sampled.status, UNFINISHED).any():
             found[GAP] = ""
         solved = ~np.isnan(sampled.objective)
         if not solved.all():

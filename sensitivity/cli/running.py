@@ -101,7 +101,7 @@ def _show(result: Result, json: bool, warnings: streams.Warnings) -> None:
 
         document = result.document()
         streams.emit(dumps(document))
-        if document.get("status") == "time_limit":
+        if document.get("status") in ("time_limit", "stalled"):
             warnings.add(document["notes"][0])
     else:
         from sensitivity.reporting.terminal import rendered

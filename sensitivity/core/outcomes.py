@@ -32,6 +32,10 @@ class Status(IntEnum):
         return self.name.lower()
 
 
+# With these, a point may have a value and a bound, which do not meet.
+UNFINISHED = Status.TIME_LIMIT, Status.NODE_LIMIT, Status.STALLED
+
+
 class How(IntEnum):
     SOLVED = 0  # by branch and bound, by a basis checked to be optimal there, or by formula
     PROVEN = 1  # optimal by convexity, without a solve

@@ -77,7 +77,7 @@ class Solution(ABC):
     case: Case
     objective: float
     optimized: bool = False  # otherwise it is evaluated, as a cash-flow model is
-    status: str = "optimal"  # or "time_limit"
+    status: str = "optimal"  # or "time_limit" or "stalled"; see `core.proof`
     gap: float = 0.0  # the relative gap that the solver reached
     variables: pd.Series
     duals: pd.Series

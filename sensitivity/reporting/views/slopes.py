@@ -8,6 +8,7 @@ import pandas as pd
 from sensitivity.analysis.derivatives import Derivatives
 from sensitivity.analysis.limit_values import MORE, MUCH_MORE
 from sensitivity.core.errors import InputError
+from sensitivity.core.outcomes import UNFINISHED
 from sensitivity.core.selectors import select, split_selector
 from sensitivity.core.solution import Solution
 from sensitivity.finance.metrics import METRIC_TITLES, METRIC_UNITS
@@ -86,7 +87,7 @@ def largest_entries(solution: Solution, result: pd.DataFrame, count: int) -> Vie
 
 def limits(solution: Solution, result: pd.DataFrame) -> View:
     (name, unit), shown = measured(solution), result.head(MOST_ROWS)
-    remarks = {"optimal": "", "time_limit": "the best found", "node_limit": "the best found"}
+    remarks = {"optimal": ""} | {str(status): "the best found" for status in UNFINISHED}
     further = amounts(f"With {numbers.level(MUCH_MORE)} more", shown["much_more"], unit, True, 4)
     columns = [
         words("Limit", (named(solution, each).removeprefix("the ") for each in shown.index)),
