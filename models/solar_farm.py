@@ -5,7 +5,8 @@ from dataclasses import replace
 from sensitivity.core.errors import warn
 from sensitivity.core.parameters import Domain
 from sensitivity.finance.formulas import Formulas
-from sensitivity.finance.project import Project, Recorded
+from sensitivity.finance.history import Recorded
+from sensitivity.finance.project import Project
 from sensitivity.inputs.case_file import CaseFile
 from sensitivity.inputs.project_inputs import (
     PRICE,
@@ -18,7 +19,7 @@ from sensitivity.inputs.project_inputs import (
     read_inputs,
 )
 
-from .insolation import read_history
+from .insolation import HEADER, read_history
 
 _YEARLY_TOTAL = Usual(
     Domain(200, 3700), "Give a year's total: multiply a daily mean by 365, or divide MJ/m² by 3.6."
@@ -74,4 +75,5 @@ def build(case_file: CaseFile) -> Project:
         energy=energy,
         income=frozenset({"sales"}),
     )
-    return x.project(formulas, METRICS, Recorded("insolation", read_history), omitted=OMITTED)
+    recorded = Recorded("insolation", read_history, HEADER)
+    return x.project(formulas, METRICS, recorded, omitted=OMITTED)

@@ -14,6 +14,8 @@ from .totals import Records, yearly_totals
 
 __all__ = ["read_history"]
 
+HEADER = "insolation (kWh/m²)"  # of a history's yearly totals
+
 
 def read_history(source: str | Path | Table) -> History:
     """An annual, monthly, daily or hourly table of insolation, or a weather file.

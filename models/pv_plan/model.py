@@ -8,15 +8,19 @@ import pyomo.core as pyo
 
 from sensitivity.core.arrays import Ints
 from sensitivity.core.parameters import Family, Parameters
+from sensitivity.finance.history import Recorded
 from sensitivity.finance.ledger import CAPITAL, OM, REVENUE
 from sensitivity.frontends.pyomo_model import compile_model
 from sensitivity.program.accounts import DISCOUNT, ENERGY
 from sensitivity.program.program import Program
 
+from ..insolation import HEADER, read_history
 from .equations import capacity, contract, money, paper, slices, storage
 from .inputs import KILO, PlanInputs
 from .results import BY_PERIOD, DECISIONS, Site
 from .vocabulary import PlanVocabulary
+
+_RECORDED = Recorded("weather", read_history, HEADER, is_factor=True)
 
 
 def compile_plan(inputs: PlanInputs) -> Program:
@@ -39,6 +43,7 @@ def compile_plan(inputs: PlanInputs) -> Program:
         program,
         parameters=Parameters(families),
         vocabulary=PlanVocabulary.of(inputs, _sites(m), _cells(m)),
+        recorded=_RECORDED if "weather" in inputs.families else None,
         counts=tuple(group for blocks in kinds for group in (blocks.ravel(), *blocks, *blocks.T)),
     )
 

@@ -50,6 +50,8 @@ def read_inputs(case_file: CaseFile) -> PlanInputs:
 
     rates = vars(case.growth)
     given = _gather(case_file, vars(case.inputs), listed, axes)
+    if case_file.has_history and "weather" not in given:  # for its years to move
+        given["weather"] = Given(np.ones((1, 1)), lambda _: case_file.place("history"))
     families = {
         name: _family(case_file, name, g, rates.get(name), axes) for name, g in given.items()
     }
@@ -98,20 +100,17 @@ def _check_additions(case_file: CaseFile, case: PlanCase, named: Collection[str]
     storage = {f"inputs.{name}": name in named for name in ("storage_hours", "storage_efficiency")}
     ends_early = horizon.contract_years is not None and horizon.contract_years < horizon.lifetime
     idle = {}
-    if ends_early:
-        require(case_file, "horizon.contract_years", market)
-    if "contract_share" in named:
-        if not ends_early:
-            require(case_file, "inputs.contract_share", market)
-        if horizon.contract_years == 0:
-            idle["inputs.contract_share"] = "contract_years is 0, so nothing is under contract."
+    selling = ["horizon.contract_years"] * ends_early
+    selling += [f"inputs.{name}" for name in ("storage_cost", "contract_share") if name in named]
+    if selling:
+        require(case_file, selling[0], market)
+    if "contract_share" in named and horizon.contract_years == 0:
+        idle["inputs.contract_share"] = "contract_years is 0, so nothing is under contract."
     if "storage_cost" in named:
-        require(case_file, "inputs.storage_cost", storage | market)
+        require(case_file, "inputs.storage_cost", storage)
     elif any(storage.values()) or horizon.storage_lifetime:
         idle["inputs.storage_hours"] = "there is no storage_cost, so no storage is built."
-    if "market_price" in named and not (
-        ends_early or {"storage_cost", "contract_share"} & {*named}
-    ):
+    if "market_price" in named and not selling:
         idle["inputs.market_price"] = (
             "plants earn the fit for their whole lives, so market_price is not used. Give a "
             "contract_share, or a shorter horizon.contract_years."

@@ -12,8 +12,9 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.solution import Solution
 from sensitivity.core.vocabulary import Network, Operation
+from sensitivity.finance.ledger import SOURCES
 
-from .inputs import BASE_MVA, HOURS, PRICE, PV, PlanInputs
+from .inputs import BASE_MVA, HOURS, KILO, PRICE, PV, PlanInputs
 
 DECISIONS = ("blocks", "new_capacity", "storage_blocks", "new_storage")
 BY_PERIOD = ("contracted_power", "merchant_power", "charge", "discharge", "stored")
@@ -74,6 +75,20 @@ class Results:
         made = (self.energy * np.divide(young, every, np.zeros_like(young), where=every > 0)).sum()
         sold = self._values("contracted_energy").sum()
         return min(1.0, float(sold / made)) if made > tol.NEGLIGIBLE else None
+
+    def revenues(self) -> pd.DataFrame:
+        """What storage sells is its revenue; the energy that it takes in is not charged to it."""
+        slices = self.inputs.slices
+        hours = slices.hours[:, None] if slices else HOURS
+        market = self.input("market_price")[:, None] * (slices.shapes[PRICE] if slices else 1)
+        sales = (
+            self.input("fit")[:, None] * self._power("contracted_power"),
+            market * self._power("merchant_power"),
+            market * self._power("discharge"),
+        )
+        money = np.column_stack([KILO * (hours * sold).sum(axis=(1, 2)) for sold in sales]) + 0.0
+        table = pd.DataFrame(money, pd.Index(self.inputs.years, name="year"), list(SOURCES))
+        return table if self.inputs.has_storage else table.iloc[:, :-1]
 
     def network(self) -> Network | None:
         if not self.inputs.has_network:

@@ -114,7 +114,7 @@ class Horizon(Section):
     first_year: Annotated[int, Field(ge=1, le=9000)]
     years: Annotated[int, Field(ge=1, le=limits.YEARS)]
     build_years: Annotated[int, Field(ge=1)]
-    dead_band: Annotated[int, Field(ge=0)]
+    dead_band: Annotated[int, Field(ge=0)] = 0
     lifetime: Life
     block_size: Annotated[float, Field(gt=0)]
     contract_years: Annotated[int, Field(ge=0)] | None = None

@@ -12,6 +12,7 @@ from sensitivity.core.solution import Solution
 from sensitivity.core.vocabulary import Network, Operation, Plan, Vocabulary
 
 from .. import financing
+from .glossary import MEANINGS
 from .inputs import PlanInputs
 from .notes import omissions, plan_notes, span
 from .results import DECISIONS, Results, Site
@@ -145,6 +146,7 @@ class PlanVocabulary(Vocabulary):
             definitions=tuple(_DEFINITIONS.split()),
             provenance=inputs.provenance,
             omitted=tuple(omissions(inputs)),
+            meanings=MEANINGS,
             inputs=inputs,
             sites=sites,
             cells=cells,
@@ -183,6 +185,9 @@ class PlanVocabulary(Vocabulary):
             built.attrs["storage"] = list(storage.columns)
         built.attrs["unit"] = "MW"
         return built
+
+    def revenues(self, solution: Solution) -> pd.DataFrame | None:
+        return self._results(solution).revenues() if self.inputs.has_market else None
 
     def network(self, solution: Solution) -> Network | None:
         return self._results(solution).network()

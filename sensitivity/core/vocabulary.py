@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from sensitivity.core.errors import listing
 
@@ -14,6 +14,11 @@ if TYPE_CHECKING:
     from sensitivity.core.solution import Solution
 
 Plan = Mapping[str, float]  # by name: every integer variable, or every committed one
+
+
+class Meaning(NamedTuple):
+    text: str
+    unit: str = ""  # an input's is its family's
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class Vocabulary:
     definitions: tuple[str, ...] = ()  # rows that only define a total, so that none is a limit
     provenance: str = ""  # the case's own sentence on where its inputs come from
     omitted: tuple[str, ...] = ()  # sentences on what the model leaves out at any solution
+    # For a workbook: by a case's key, as "horizon.years", or a table's column, as "columns.day".
+    meanings: Mapping[str, Meaning] = field(default_factory=dict)
 
     def plan(self, plan: Plan) -> str:
         """A plan in a line. It says nothing of the variables that the plan does not hold."""
@@ -60,6 +67,10 @@ class Vocabulary:
 
         Storage has columns of its own, which `attrs["storage"]` names.
         """
+        return None
+
+    def revenues(self, solution: Solution) -> pd.DataFrame | None:
+        """The revenue of each year of the cash flows, in a column for each of its sources."""
         return None
 
     def network(self, solution: Solution) -> Network | None:

@@ -20,6 +20,7 @@ REVENUE, OM, CAPITAL, TAX, TAX_CREDIT = "revenue", "om_cost", "capital_cost", "t
 LOAN, INTEREST, PRINCIPAL, TAX_SAVING = "loan", "interest", "principal", "interest_tax_saving"
 DEBT_LINES = (LOAN, INTEREST, PRINCIPAL, TAX_SAVING)
 EQUITY = "equity"  # the project's net money and the debt's lines together
+SOURCES = ("contract_revenue", "market_revenue", "storage_revenue")  # they add up to the revenue
 
 
 @dataclass(frozen=True, eq=False)

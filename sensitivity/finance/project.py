@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,21 +9,13 @@ from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.errors import InputError
 from sensitivity.core.parameters import Parameters
 from sensitivity.core.vocabulary import Vocabulary
-from sensitivity.finance.history import History
+from sensitivity.finance.history import History, Recorded
 from sensitivity.finance.ledger import Ledger
 from sensitivity.finance.metrics import LOWER_IS_BETTER
 
 if TYPE_CHECKING:
     from sensitivity.expressions.tape import Tape
     from sensitivity.finance.formulas import Formulas
-
-
-@dataclass(frozen=True)
-class Recorded:
-    """The yearly input that a history stands for, and how to read one."""
-
-    name: str
-    read: Callable[[Any], History]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,9 +55,7 @@ class Project:
                 "This model has no input that a history could stand for. Leave the history out, "
                 "or use a solar-farm case such as london-farm."
             )
-        history = source if isinstance(source, History) else self.recorded.read(source)
-        if not len(history.totals):
-            raise InputError(f"{history.source} has no complete year. Give a longer record.")
+        history = self.recorded.history(source)
         values, entries = (
             self.parameters.values.copy(),
             self.parameters.positions[self.recorded.name],

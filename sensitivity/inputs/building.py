@@ -17,6 +17,7 @@ from sensitivity.inputs.case_file import CaseFile, Common
 from sensitivity.inputs.case_workbook import has_input_unit
 from sensitivity.inputs.distributions import parse_distribution
 from sensitivity.inputs.schema import Key
+from sensitivity.program.program import Program
 from sensitivity.tables import units
 from sensitivity.tables.dates import is_time_header
 from sensitivity.tables.problems import quoted
@@ -24,13 +25,13 @@ from sensitivity.tables.table import Table
 
 if TYPE_CHECKING:
     from sensitivity.finance.project import Project
-    from sensitivity.program.program import Program
 
 
 def build_case(case_file: CaseFile, history: Path | None = None) -> Case:
     case_file.check_format()
     build = _builder(case_file)
     common = case_file.common()
+    case_file.has_history = bool(history) or "history" in case_file.data
     for selector, spread in common.uncertainty.items() if common else ():
         with case_file.problems.gathering(case_file.place(("uncertainty", selector))):
             parse_distribution(selector, spread)
@@ -92,7 +93,7 @@ def _check_units(case_file: CaseFile, parameters: Parameters) -> None:
 
 def with_history(case: Case, source: Path | Table) -> Case:
     attach: Any = getattr(case.model, "with_history", None)
-    if attach is None:
+    if attach is None or (isinstance(case.model, Program) and case.model.recorded is None):
         raise InputError(
             f"{case.name} is an optimization model, which takes no history. Leave the history "
             f"out, and describe the input's spread in [uncertainty] or with {option('sigma')}."

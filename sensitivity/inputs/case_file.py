@@ -51,6 +51,7 @@ class CaseFile:
     tables: dict[str, Table] = field(default_factory=dict)  # those read so far, by reference
     other_files: list[Path] = field(default_factory=list)
     faulty: set[Key] = field(default_factory=set)  # the keys that their schema refused
+    has_history: bool = False  # in this file, or given beside it
 
     @property
     def sources(self) -> tuple[Path, ...]:

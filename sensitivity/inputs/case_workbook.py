@@ -5,9 +5,11 @@ The sheet `case` holds the top-level keys. Each section is a sheet with the colu
 value names. Further columns are the keys of an inline table.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ import tomlkit
 from sensitivity.core.errors import InputError, listing, warn
 from sensitivity.inputs.case_file import FORMAT, CaseFile
 from sensitivity.inputs.case_toml import parse_toml
+from sensitivity.inputs.glossary import Glossary
 from sensitivity.inputs.schema import Key
 from sensitivity.tables.cells import Cell, Percent, Unreadable, among, folded, text_of
 from sensitivity.tables.decoding import read_bytes
@@ -27,8 +30,9 @@ from sensitivity.tables.units import is_percent
 from sensitivity.tables.writing import sheet_name
 from sensitivity.tables.xlsx import read_sheets
 
-_TOP = "case"
+_TOP, _NOTES = "case", "notes"
 _IS_HEADER = among("key", "value", "unit", "note", "entry")
+_KEY = re.compile(r"[\w.]+(\[.*\])?")
 _TEXT_KEYS = {("title",), ("model",)}
 
 
@@ -77,6 +81,7 @@ class _Reader:
         names, values = table.require("key"), table.require("value")
         if names is None or values is None:
             return {}
+        table.keep_notes(partial(_is_entry, names))
         keys = [(*section, name) for name in table.labels(names)]
         described = {table.find("unit"): self.units, table.find("note", "notes"): self.notes}
         for column, texts in described.items():
@@ -145,6 +150,12 @@ class _Reader:
         return cell
 
 
+def _is_entry(column: int, cells: Sequence[Cell]) -> bool:
+    """A key with a value in words and a long note would pass for a footnote."""
+    key = text_of(cells[column]) if column < len(cells) else ""
+    return bool(_KEY.fullmatch(key)) and not is_note(key) and sum(c != "" for c in cells) > 1
+
+
 def _from_percent(number: float) -> Percent:
     """Shifting the decimal point keeps 29.1% equal to 0.291, which a division would not."""
     return Percent(Decimal(repr(number)).scaleb(-2))
@@ -159,16 +170,16 @@ def _texts(value: Any) -> Iterator[str]:
 
 
 def case_sheets(
-    case_file: CaseFile, units: Mapping[str, str], tables: Mapping[str, pd.DataFrame]
+    case_file: CaseFile, glossary: Glossary, tables: Mapping[str, pd.DataFrame]
 ) -> dict[str, pd.DataFrame]:
-    """The sheets of a case, given its inputs' units and its tables by reference."""
+    """The sheets of a case, given its tables by reference. `notes` explains their columns."""
     sections = {k: v for k, v in case_file.data.items() if isinstance(v, dict) or _is_repeated(v)}
     renamed: dict[str, str] = {}
     for reference in tables:
         stem = reference.partition("#")[2] or Path(reference.replace("\\", "/")).stem
         stem = f"table {stem}" if is_numeral(stem) else stem
         stem = "yearly totals" if reference == case_file.data.get("history") else stem
-        renamed[reference] = sheet_name(stem, [_TOP, *sections, *renamed.values()])
+        renamed[reference] = sheet_name(stem, [_TOP, _NOTES, *sections, *renamed.values()])
 
     def cell(value: Any) -> Any:
         if isinstance(value, dict | list):
@@ -183,8 +194,8 @@ def case_sheets(
             key = (*section, name)
             spread = isinstance(value, dict) and value and not any(map(_IS_HEADER, value))
             cells = {k: cell(v) for k, v in value.items()} if spread else {"value": cell(value)}
-            unit = units.get(name, "") if has_input_unit(key) else ""
-            rows.append({"key": name, "unit": unit, "note": case_file.notes.get(key), **cells})
+            note, unit = glossary.of(key, value, case_file.notes.get(key, ""))
+            rows.append({"key": name, "unit": unit, "note": note or None, **cells})
         inline = [name for row in rows for name in row if not _IS_HEADER(name)]
         unit_column = ["unit"] if any(row["unit"] for row in rows) else []
         columns = dict.fromkeys(["key", "value", *unit_column, *inline, "note"])
@@ -199,7 +210,9 @@ def case_sheets(
             entries = [{key: cell(value) for key, value in entry.items()} for entry in section]
             index = pd.RangeIndex(1, len(entries) + 1, name="entry")
             sheets[name] = pd.DataFrame(entries, index, dtype=object)
-    return sheets | {renamed[reference]: table for reference, table in tables.items()}
+    listed = {renamed[reference]: table for reference, table in tables.items()}
+    notes = glossary.columns(listed)
+    return sheets | listed | ({_NOTES: notes} if len(notes) else {})
 
 
 def has_input_unit(key: Key) -> bool:

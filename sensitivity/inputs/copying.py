@@ -11,6 +11,7 @@ from sensitivity.core.files import check_writable, replace_files
 from sensitivity.finance.history import TYPICAL
 from sensitivity.inputs.case_file import CASE_TOML, CASE_XLSX, CaseFile
 from sensitivity.inputs.case_workbook import case_sheets, table_frame
+from sensitivity.inputs.glossary import Glossary
 from sensitivity.tables.decoding import read_bytes
 from sensitivity.tables.writing import workbook_bytes
 
@@ -53,7 +54,6 @@ def _files(case_file: CaseFile, case: Case) -> dict[Path, Path]:
 
 
 def _sheets(case_file: CaseFile, case: Case) -> dict[str, pd.DataFrame]:
-    units = {family.name: family.unit for family in case.model.parameters.families}
     tables = {reference: table_frame(table) for reference, table in case_file.tables.items()}
     history, recorded = (getattr(case.model, name, None) for name in ("history", "recorded"))
     if history and recorded and "history" in case_file.data:
@@ -61,6 +61,5 @@ def _sheets(case_file: CaseFile, case: Case) -> dict[str, pd.DataFrame]:
         totals = pd.Series(history.totals, history.years)
         totals = totals.reindex(sorted([*history.years, *history.incomplete]))
         totals = totals.set_axis([TYPICAL]) if history.typical else totals
-        header = f"{recorded.name} ({units[recorded.name]})"
-        tables[case_file.data["history"]] = totals.rename_axis("year").to_frame(header)
-    return case_sheets(case_file, units, tables)
+        tables[case_file.data["history"]] = totals.rename_axis("year").to_frame(recorded.header)
+    return case_sheets(case_file, Glossary(case.model), tables)

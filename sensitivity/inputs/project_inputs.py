@@ -14,9 +14,10 @@ from sensitivity.core.errors import warn
 from sensitivity.core.parameters import YEAR, Domain, Family, Parameters
 from sensitivity.core.vocabulary import Vocabulary
 from sensitivity.finance.formulas import Formulas
+from sensitivity.finance.history import Recorded
 from sensitivity.finance.ledger import EQUITY, ByYear
 from sensitivity.finance.metrics import METRIC_TITLES, METRIC_UNITS
-from sensitivity.finance.project import Project, Recorded
+from sensitivity.finance.project import Project
 from sensitivity.inputs.case_file import CaseFile, Section
 
 RATE = Domain(-1, 1, excludes_low=True)

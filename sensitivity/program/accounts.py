@@ -26,6 +26,12 @@ class Accounts:
     def metrics(self) -> list[str]:
         return metric_names(ENERGY in self.series, LOAN in self.series)
 
+    @cached_property
+    def entries(self) -> dict[str, tuple[str, int]]:
+        """Each year of each line of money, by a name such as `revenue[2030]`."""
+        lines = [name for name in self.series if name not in (DISCOUNT, ENERGY)]
+        return {f"{line}[{k}]": (line, at) for line in lines for at, k in enumerate(self.years)}
+
     def identity(self, values: Floats) -> list[Floats]:
         """What tells two loans apart, as the program itself holds nothing of them."""
         return [self.cells.astype(float), self.tape.evaluate(values)] if LOAN in self.series else []

@@ -1,7 +1,8 @@
 """A compiled model: its arrays as functions of the parameters, and the names of everything."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,7 @@ from sensitivity.core.names import Names
 from sensitivity.core.parameters import Parameters
 from sensitivity.core.vocabulary import Vocabulary
 from sensitivity.expressions.tape import Tape
+from sensitivity.finance.history import History, Recorded
 from sensitivity.program.accounts import Accounts
 from sensitivity.program.layout import INFINITE, Arrays, Layout
 from sensitivity.program.scaling import LARGEST_ENTRY, scaling
@@ -32,6 +34,12 @@ class Program:
     accounts: Accounts | None = None
     counts: tuple[Ints, ...] = ()  # groups of integer columns; see `solver.counts`
     notes: tuple[str, ...] = ()  # conventions taken in reading it, which every result must state
+    recorded: Recorded | None = None  # a factor, so a history changes no base value
+    history: History | None = None
+
+    def with_history(self, source: Any) -> "Program":
+        assert self.recorded is not None
+        return replace(self, history=self.recorded.history(source))
 
     @property
     def sign(self) -> float:

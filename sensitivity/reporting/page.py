@@ -146,7 +146,7 @@ def _sections(found: Report) -> list[Section]:
                 picture("schedule", "Build schedule", partial(figures.schedule, solution)),
                 picture("cash_flows", "Cash flows", partial(figures.cash_flows, solution)),
             ],
-            "schedule worth variables cash_flows debt",
+            "schedule worth revenue variables cash_flows debt",
             "optimum",
         ),
         *([*slopes, *risks] if found.whole_matrix else [*risks, *slopes]),

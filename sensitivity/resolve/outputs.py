@@ -1,4 +1,4 @@
-"""The variables, duals and metrics that re-solves are asked to bring back."""
+"""The variables, duals, metrics and cash flows that re-solves are asked to bring back."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -31,17 +31,21 @@ class Outputs:
         coefficients = self.accounts.tape.evaluate(values)
         ledger = self.accounts.ledger(coefficients, entries[len(self.names) :, solved])
         asked = [name for name, sign in zip(self.names, self.signs, strict=True) if not sign]
-        for name, value in metric_values(ledger, asked).items():
+        money, lines = {**ledger.lines, **ledger.debt}, self.accounts.entries
+        found = {name: money[lines[name][0]][lines[name][1]] for name in asked if name in lines}
+        metrics = [name for name in asked if name not in lines]
+        for name, value in (found | (metric_values(ledger, metrics) if metrics else {})).items():
             outputs[self.names.index(name), solved] = value
         return outputs
 
 
 def readout(program: Program, names: Sequence[str]) -> Outputs:
-    """A constraint's name stands for its dual. Metrics are marked by a sign of 0."""
+    """A constraint's name stands for its dual. Metrics and cash flows have a sign of 0."""
     if not names:
         return Outputs()
     count, first_dual = len(program.columns), program.layout.constraint_count + len(program.columns)
-    known = dict.fromkeys(program.accounts.metrics if program.accounts else (), (0, 0.0))
+    books = [*program.accounts.metrics, *program.accounts.entries] if program.accounts else []
+    known = dict.fromkeys(books, (0, 0.0))
     known |= {name: (first_dual + row, program.sign) for row, name in enumerate(program.rows)}
     known |= {name: (column, 1.0) for column, name in enumerate(program.columns)}
     # A matrix file can give a row and a column the same name.

@@ -131,7 +131,10 @@ class ProgramSolution(MatrixSolution):
 
     @property
     def cash_flows(self) -> pd.DataFrame | None:
-        return cash_flow_table(self._ledger) if self._ledger else None
+        if not self._ledger:
+            return None
+        table, sources = cash_flow_table(self._ledger), self.vocabulary.revenues(self)
+        return table if sources is None else table.join(sources)
 
     @property
     def not_unique(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -104,6 +104,13 @@ class Table:
         """Take the rows that look like a total or an average for data after all."""
         self._rows, self._summaries = [*self._rows, *self._summaries], []
         self.summary = None if silently else self.summary
+
+    def keep_notes(self, is_data: Callable[[Sequence[Cell]], bool]) -> None:
+        """Take these rows for data after all, though they hold only text."""
+        kept = [row for row in self._notes if is_data(row[1])]
+        self._rows = sorted([*self._rows, *kept], key=lambda row: row[0])
+        self._notes = [row for row in self._notes if row not in kept]
+        self.footnotes = [" ".join(map(text_of, cells)).strip() for _, cells in self._notes]
 
     def warn_of_foot(self, kept: str = "is read as data") -> None:
         """Once, when the first column is read, so that a caller can rule on the foot before."""

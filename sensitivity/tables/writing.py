@@ -17,6 +17,7 @@ from sensitivity.core.files import check_writable, explained, write_atomically
 _FORMULA = re.compile(r"(?!-[\d.]+\Z)(\s*[=+\-@]|[\t\r])")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _SHEET_ROWS, _SHEET_COLUMNS, _SHEET_NAME = 1_048_576, 16_384, 31  # Excel's own limits
+_MILLION = 1_000_000
 
 
 def write_csv(frame: pd.DataFrame, path: Path, protected: Collection[Path] = ()) -> None:
@@ -105,6 +106,10 @@ def _fill(sheet: Any, rows: Sequence[list[Any]]) -> None:
     def cell(value: Any, bold: bool) -> Any:
         if isinstance(value, float) and math.isinf(value):
             value = str(value)  # a workbook has no infinity
+        if isinstance(value, int | float) and abs(value) >= _MILLION and value % 1 == 0:
+            number = WriteOnlyCell(sheet, value)
+            number.number_format = "#,##0"  # the zeros of a budget are hard to count
+            return number
         if not isinstance(value, str):
             return value
         text = WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", value))
@@ -112,12 +117,12 @@ def _fill(sheet: Any, rows: Sequence[list[Any]]) -> None:
         if _FORMULA.match(value):
             text.quotePrefix = True  # and it stays text when the cell is edited
         if bold:
-            text.font = Font(bold=True)
+            text.font = Font("Calibri", 11, bold=True)
         return text
 
     for number, column in enumerate(zip(*rows[:200], strict=True), start=1):
         longest = max((len(value) for value in column if isinstance(value, str)), default=0)
-        sheet.column_dimensions[get_column_letter(number)].width = min(max(longest, 12) + 2, 60)
+        sheet.column_dimensions[get_column_letter(number)].width = min(max(longest, 12) + 2, 80)
     sheet.freeze_panes = "A2"
     for number, row in enumerate(rows):
         sheet.append([cell(value, bold=number == 0) for value in row])

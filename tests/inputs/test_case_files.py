@@ -154,7 +154,8 @@ def test_what_is_no_case_is_refused(folder):
     assert "has no case.toml" in refusal(sn.load, folder.parent)
     assert "not a kind of file" in refusal(sn.load, folder / "zones.csv")
     assert "data is for a .py case" in refusal(sn.load, folder, data="x.dat")
-    assert "takes no history" in refusal(sn.load, folder, history=folder / "history.csv")
+    farmer = SAMPLE.parents[1] / "analysis" / "farmer" / "farmer.py"
+    assert "takes no history" in refusal(sn.load, farmer, history=folder / "history.csv")
 
 
 def test_a_case_file_runs_no_code(folder):
@@ -172,7 +173,7 @@ def test_ontario_as_a_workbook_has_the_same_npv_and_indices(tmp_path, ontario):
     pd.testing.assert_frame_equal(sn.indices(again), sn.indices(ontario))
 
 
-@pytest.mark.parametrize("name", [n for n in sn.list_cases().index if "ontario" not in n])
+@pytest.mark.parametrize("name", sn.list_cases().index.drop(["ontario", "ontario-today", "basin"]))
 def test_a_finance_case_survives_a_workbook(tmp_path, name):
     case, again = sn.load(name), sn.load(sn.init(name, tmp_path, xlsx=True)[0])
     assert again.model.parameters.names == case.model.parameters.names

@@ -108,7 +108,7 @@ def on_history(solution: Solution, record: Record) -> Iterator[str]:
         f"`block_bootstrap` draws {record.block_length} neighbouring years at a time."
     )
     factors = solution.parameters.values[record.positions] / history.totals.mean()
-    if not np.allclose(factors, 1):
+    if not (record.is_factor or np.allclose(factors, 1)):
         yield (
             f"The case's {name} is {factors.mean():.4g} times the history's mean, so the recorded "
             "years are scaled to match."

@@ -1,4 +1,4 @@
-"""A project under the years of a recorded history (Lu and Davison, 2013)."""
+"""A project or a plan under the years of a recorded history (Lu and Davison, 2013)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,6 +20,7 @@ from sensitivity.core.outcomes import SolveOptions, Status
 from sensitivity.core.solution import Solution
 from sensitivity.finance.history import History
 from sensitivity.finance.project import Project
+from sensitivity.program.program import Program
 
 FEWEST_YEARS = 3
 _POINTS = 100_000  # evaluated at a time in a sweep
@@ -31,8 +32,9 @@ class Record:
 
     history: History
     name: str
-    positions: Ints  # the input's entry for each year of the project
+    positions: Ints  # the input's entries: years by zones, or by 1
     block_length: int  # years that the block bootstrap draws together
+    is_factor: bool = False  # see `Recorded`
 
     def bootstrap(self, samples: int, seed: int, block_length: int = 1) -> Batch:
         """Paths of years drawn with replacement, singly or in blocks that wrap round the end."""
@@ -59,14 +61,13 @@ class Record:
 
     def _paths(self, picks: NDArray[Any]) -> Batch:
         # Factors on the base value, which is the history's mean until the user changes it.
-        factors = self.history.totals / self.history.totals.mean()
-        return Batch(tuple(Move(at, "scale") for at in self.positions[:, None]), factors[picks])
+        return Batch(tuple(Move(at, "scale") for at in self.positions), self.history.factors[picks])
 
 
 def record_of(solution: Solution, block_length: int | None = None) -> Record | None:
     """The solution's history, if it has one of actual years."""
     model = solution.case.model
-    if not isinstance(model, Project) or model.history is None or model.recorded is None:
+    if not isinstance(model, Project | Program) or model.history is None or model.recorded is None:
         if block_length is not None:
             raise InputError(
                 f"A block length is for resampling a history. Give one with {option('history')}."
@@ -78,10 +79,11 @@ def record_of(solution: Solution, block_length: int | None = None) -> Record | N
         return None
     history, name, count = model.history, model.recorded.name, len(model.history.totals)
     if count < FEWEST_YEARS:
+        alone = f" To use its mean alone, leave it out and set {name}={history.totals.mean():.6g}."
         raise InputError(
             f"{history.source} is too short to resample: it has {count} complete year(s). Give a "
-            f"history of at least {FEWEST_YEARS} years, and 20 or more if you can. To use its mean "
-            f"alone, leave it out and set {name}={history.totals.mean():.6g}."
+            f"history of at least {FEWEST_YEARS} years, and 20 or more if you can."
+            + ("" if model.recorded.is_factor else alone)
         )
     if block_length is None:
         block_length = max(2, round(count ** (1 / 3)))  # the usual rule of thumb
@@ -90,7 +92,10 @@ def record_of(solution: Solution, block_length: int | None = None) -> Record | N
             f"The block length is {block_length!r}. Give a whole number of years from 1 to "
             f"{count - 1}, since {history.source} has {count}."
         )
-    return Record(history, name, model.parameters.positions[name], int(block_length))
+    positions = model.parameters.positions[name]
+    years = {label[0] for label in model.parameters.family_at(positions[0]).labels}
+    by_year = positions.reshape(len(years), -1)
+    return Record(history, name, by_year, int(block_length), model.recorded.is_factor)
 
 
 def history_spread(
@@ -103,7 +108,7 @@ def history_spread(
     The means and the sd are of the paths that are repaid.
     """
     limits.check_samples(samples)
-    record = record_of(solution)
+    record = None if solution.optimized else record_of(solution)  # too many solves at each point
     if record is None:
         return pd.DataFrame(index=range(len(batch)))
     for warning in check_history(record.history)[1]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sensitivity.analysis.risk.resampling import record_of
 from sensitivity.analysis.selecting import Selectors, chosen, families
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints
@@ -61,13 +62,14 @@ def uncertain_inputs(
         (select(solution.parameters, selector_text(selector)), spec)
         for selector, spec in (sigma or solution.case.uncertainty).items()
     ]
+    listed, from_record = (listed, []) if sigma else _with_record(solution, listed)
     if parameters is not None:
         listed = [(each, _spec_of(each, listed)) for each in chosen(solution, parameters)]
     elif not listed:
         every = families(solution)
         movable = [each for each in every if _has_size(solution.parameters, each)]
         listed = [(each, _UNSTATED) for each in movable or every]
-    result = Uncertain([], [], [])
+    result = Uncertain([], from_record, [])
     has_units = any(family.unit for family in solution.parameters.families)
     for selection, spec in listed:
         given = parse_distribution(selection.name, DEFAULT if spec is _UNSTATED else spec)
@@ -111,6 +113,26 @@ def batch_of(draws: Sequence[Draw], amounts: Floats) -> Batch:
 def amounts_at(draws: Sequence[Draw], scores: Floats) -> Floats:
     """The draws at these standard normal scores, both as points by draws."""
     return np.column_stack([d.marginal.at(s) for d, s in zip(draws, scores.T, strict=True)])
+
+
+def _with_record(
+    solution: Solution, listed: list[tuple[Selection, Any]]
+) -> tuple[list[tuple[Selection, Any]], list[str]]:
+    """A factor that has a history is drawn from its years, whatever the list says of it."""
+    model = solution.case.model
+    recorded = getattr(model, "recorded", None)
+    record = record_of(solution) if recorded and recorded.is_factor else None
+    if record is None:
+        return listed, []
+    factor = select(solution.parameters, record.name)
+    kept = [pair for pair in listed if not np.isin(pair[0].positions, factor.positions).all()]
+    spec = {"values": [f"{100 * each!r}%" for each in record.history.factors.tolist()]}
+    replaced = ", in place of its entry in [uncertainty]" if len(kept) < len(listed) else ""
+    note = (
+        f"Each year's {record.name} is drawn from the {len(record.history.years)} years of "
+        f"{record.history.source}, over their mean{replaced}. All zones share the year drawn."
+    )
+    return [*kept, (factor, spec | {"yearly": True})], [note]
 
 
 def _spec_of(selection: Selection, listed: Sequence[tuple[Selection, Any]]) -> Any:

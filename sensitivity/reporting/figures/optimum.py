@@ -10,7 +10,7 @@ from sensitivity.finance.ledger import EQUITY
 from sensitivity.finance.metrics import METRIC_UNITS
 from sensitivity.reporting.figures import style
 from sensitivity.reporting.figures.style import NothingToDraw
-from sensitivity.reporting.views.optimum import flow_title, is_discounted
+from sensitivity.reporting.views.optimum import by_source, flow_title, is_discounted
 
 _MOST_PLACES = 6
 _DEBT = "#B4BDC7"  # paler than the project's own lines
@@ -83,7 +83,7 @@ def cash_flows(solution: Solution, *, ax: Axes | None = None) -> Axes:
     table = solution.cash_flows
     if table is None or not table.any(axis=None):
         raise NothingToDraw(f"{solution.case.name} has no cash flows.")
-    lines = table.iloc[:, : table.columns.get_loc("net")]
+    lines = by_source(table).loc[:, :"net"].drop(columns="net")
     lines = lines[lines.sum()[lines.any()].sort_values(ascending=False).index]
     colours = [*style.COLOURS, *[style.GREY] * len(lines.columns)]
     titles = map(flow_title, lines)

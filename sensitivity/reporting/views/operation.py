@@ -5,7 +5,16 @@ import pandas as pd
 
 from sensitivity.core.solution import Solution
 from sensitivity.core.vocabulary import Operation
-from sensitivity.finance.ledger import EQUITY, INTEREST, LOAN, OM, PRINCIPAL, REVENUE, TAX_SAVING
+from sensitivity.finance.ledger import (
+    EQUITY,
+    INTEREST,
+    LOAN,
+    OM,
+    PRINCIPAL,
+    REVENUE,
+    SOURCES,
+    TAX_SAVING,
+)
 from sensitivity.finance.metrics import METRIC_UNITS
 from sensitivity.reporting import tables
 from sensitivity.reporting.tables import MOST_ROWS, Table, View, amounts, words
@@ -31,7 +40,7 @@ _DEBT = {
 def operation(solution: Solution, whole: bool = False) -> View:
     """`whole` adds what the terminal has no room for. A table that does not apply is left out."""
     found, flows = solution.vocabulary.operation(solution), solution.cash_flows
-    shown = {"curtailment": _curtailment(solution)}
+    shown = {"revenue": _revenue(flows), "curtailment": _curtailment(solution)}
     if found is not None:
         shown |= {"full_lines": _full_lines(found), "slices": _slices(found) if whole else None}
     if flows is not None and EQUITY in flows and (whole or not solution.optimized):
@@ -58,6 +67,18 @@ def days_shown(slices: pd.DataFrame) -> list[str]:
         ranks = np.linspace(0, len(output) - 1, _MOST_DAYS).round().astype(int)
         output = output.sort_values(ascending=False, kind="stable").iloc[ranks]
     return list(output.index)
+
+
+def _revenue(flows: pd.DataFrame | None) -> Table | None:
+    totals = pd.Series(dtype=float) if flows is None else flows.filter(SOURCES).sum().round()
+    if not totals.any():
+        return None
+    columns = [
+        words("Source", (name.removesuffix("_revenue").capitalize() for name in totals.index)),
+        amounts("Revenue", totals, METRIC_UNITS["npv"]),
+        tables.percents("Share", totals / totals.sum()),
+    ]
+    return tables.table("Revenue over all years, undiscounted", columns)
 
 
 def _curtailment(solution: Solution) -> Table | None:

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from sensitivity.core.errors import SensitivityError
 from sensitivity.core.solution import Solution
+from sensitivity.finance.ledger import REVENUE, SOURCES
 from sensitivity.finance.metrics import METRIC_TITLES, METRIC_UNITS
 from sensitivity.reporting import numbers, tables
 from sensitivity.reporting.tables import MOST_ROWS, Table, View, amounts, mixed, words
@@ -46,6 +47,12 @@ def optimum(solution: Solution, whole: bool = False) -> View:
 def is_discounted(flows: pd.DataFrame) -> bool:
     """A model of the IRR has no rate to discount by."""
     return not flows["net"].equals(flows["discounted"])
+
+
+def by_source(flows: pd.DataFrame) -> pd.DataFrame:
+    """The cash flows with the revenue's sources in its place, where the model tells them apart."""
+    sources = [name for name in SOURCES if name in flows]
+    return flows[[*sources, *flows.columns.drop([REVENUE, *sources])]] if sources else flows
 
 
 def flow_title(name: str) -> str:
@@ -112,7 +119,7 @@ def _schedule(solution: Solution) -> Table | None:
 def _cash_flows(solution: Solution) -> Table | None:
     if (flows := solution.cash_flows) is None:
         return None
-    flows = flows.loc[:, :"cumulative"]  # the debt has a table of its own
+    flows = by_source(flows).loc[:, :"cumulative"]  # the debt has a table of its own
     if not is_discounted(flows):
         flows = flows.drop(columns="discounted").rename(columns={"cumulative": "balance"})
     shown, unit = flows.head(60), METRIC_UNITS["npv"]
