@@ -12,7 +12,7 @@ FEWEST_PARTS, _MOST_PARTS = 200, 1000
 
 def fine_parts(span: float) -> int:
     """How many parts resolve 0.1% of an input over a span that is this share of it."""
-    return math.ceil(np.clip(round(span / 0.001, 6), FEWEST_PARTS, _MOST_PARTS))
+    return math.ceil(min(max(round(span / 0.001, 6), FEWEST_PARTS), _MOST_PARTS))
 
 
 def first_failure(

@@ -95,7 +95,8 @@ class ProjectSolution(Solution):
         regime = self._regimes(direction, np.array([tol.NUDGE * limit]))[0]
 
         def unchanged(steps: Floats) -> Bools:
-            return np.isclose(self._regimes(direction, steps), regime, rtol=tol.SAME, atol=0)
+            regimes = self._regimes(direction, steps)
+            return np.asarray(np.isclose(regimes, regime, rtol=tol.SAME, atol=0))
 
         found = first_failure(unchanged, 0.0, limit, _SCAN)
         return End(found[0], self._event(direction, *found), proven=False) if found else None

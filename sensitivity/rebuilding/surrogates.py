@@ -9,6 +9,7 @@ import numpy as np
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.batch import Batch, along
+from sensitivity.core.scanning import fine_parts
 from sensitivity.core.solution import End
 from sensitivity.rebuilding import checks, interpolation
 from sensitivity.rebuilding.checks import Policy, Purpose, Surrogate
@@ -23,7 +24,6 @@ _KEPT_BOXES = 64
 # serves validation and ranges, and the second the search for a break-even point.
 _WIDE_BOXES = ((-0.25, 0.25), (-0.99, 100.0))
 _INSIDE = 2  # random points of such a box that are built, besides its corners
-_STRETCH_POINTS = 201  # on a stretch whose smoothness is tested; some of them are built
 _STRETCH_FIT = 24  # builds that a polynomial along a stretch may take
 _SAFE_REACH = 1.02  # a polynomial keeps its digits this far past the stretch that it was fitted on
 
@@ -78,9 +78,11 @@ class Surrogates:
         """A surrogate from the base point along `direction`, and where it stops matching the
         builds if that is within `limit` steps. The surrogate is None if it stops at once."""
         model = self._model
+        size = np.abs(model.parameters.values[direction != 0]).max()
+        points = 1 + fine_parts(limit * np.abs(direction).max() / size if size else 0)
 
         def up_to(step: float, budget_share: float) -> Surrogate | None:
-            stretch = rising(along(direction, np.linspace(0, step, _STRETCH_POINTS)))
+            stretch = rising(along(direction, np.linspace(0, step, points)))
             policy = checks.policy_for(model, stretch, Purpose.RESULTS).share(budget_share)
             found = self.find(stretch, policy, _STRETCH_FIT)
             return found[0] if found else None

@@ -146,7 +146,7 @@ class RangeSearch:
         if holds_between(0.0):
             low, high = self._first_failure(line, test)
             if holds_between(low.step) and line.bounded_base.closed and low.closed:
-                return RangeEnd(high and low.step, "", proven=True), low, high
+                return RangeEnd(low.step if high else None, "", proven=True), low, high
         failed = line.bracket(test, line.probed)
         probes = [p for p in in_order(line.probed) if not failed or p.step <= failed[1].step]
         # Fine steps next to a search that reached a limit are skipped, as they would reach it too.
@@ -161,7 +161,7 @@ class RangeSearch:
         # An interpolated value cannot show a window that the builds on its two sides missed.
         seen = [p.step for p in in_order(line.probed) if p.step < low.step and not p.interpolated]
         spacing = float(np.diff([0.0, *seen, low.step]).max())
-        return RangeEnd(high and low.step, "", proven=False, spacing=spacing), low, high
+        return RangeEnd(low.step if high else None, "", proven=False, spacing=spacing), low, high
 
     def _first_failure(self, line: Line, test: Test) -> tuple[Probe, Probe | None]:
         probes = [probe for probe in line.probed if probe.step]
