@@ -182,7 +182,7 @@ def test_revenue_is_shown_by_its_source(deal):
 
 def test_without_a_share_a_note_says_what_was_delivered(deal, tmp_path):
     zones = ZONES.drop(columns="contract_share")
-    option = sn.solve(write(tmp_path, zones, {"fit": 0.05}, horizon={"contract_years": LIFE}))
+    option = sn.solve(write(tmp_path, zones, horizon={"contract_years": LIFE}))
     x = option.variables
     share = x.filter(like="contracted_energy[").sum() / x.filter(like="pv_energy[").sum()
     assert 0 < share < 0.9

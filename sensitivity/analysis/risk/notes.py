@@ -107,6 +107,8 @@ def on_history(solution: Solution, record: Record) -> Iterator[str]:
         f"complete years of {history.source} ({history.years[0]}-{history.years[-1]}). "
         f"`block_bootstrap` draws {record.block_length} neighbouring years at a time."
     )
+    if solution.optimized:
+        yield "Those three methods hold the plan, which is built before the weather is known."
     factors = solution.parameters.values[record.positions] / history.totals.mean()
     if not (record.is_factor or np.allclose(factors, 1)):
         yield (

@@ -36,7 +36,7 @@ class Simulation:
     methods: dict[str, Estimate]
     batch: Batch | None  # the samples of Monte Carlo, unless none were asked for
     commitment: Commitment | None
-    record: Record | None  # of a project's history
+    record: Record | None  # of a history
     cash_flows: dict[str, pd.DataFrame] = field(default_factory=dict)
     outcomes: Outcomes | None = None  # of `monte_carlo`
     committed: Outcomes | None = None
@@ -105,7 +105,9 @@ class Simulation:
         independent = method != "retrospective"  # its windows overlap
         metrics = list(self.solution.metrics) if method == "monte_carlo" else []
         years = tables.balance_names(self.solution) if independent else {}
-        found = self.measured.evaluate(batch, self.options, [*metrics, *years.values()])
+        # A plan is built before any year's weather is known, so the recorded years cannot pick it.
+        options = self.options if method == "monte_carlo" else replace(self.options, plan="hold")
+        found = self.measured.evaluate(batch, options, [*metrics, *years.values()])
         question = self.question
         self.methods[method] = sample_estimate(
             found.objective, failures(found), question, independent
