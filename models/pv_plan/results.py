@@ -10,8 +10,7 @@ import pandas as pd
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints
-from sensitivity.core.solution import Solution
-from sensitivity.core.vocabulary import Network, Operation
+from sensitivity.core.vocabulary import Network, Operation, Optimum
 from sensitivity.finance.ledger import SOURCES
 
 from .inputs import BASE_MVA, HOURS, KILO, PRICE, PV, PlanInputs
@@ -28,7 +27,7 @@ class Site(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    solution: Solution
+    solution: Optimum
     inputs: PlanInputs
     cells: Mapping[str, Ints]  # where the entries of each of `BY_PERIOD` stand among all periods
     pv: pd.DataFrame  # MW built, by build year and zone

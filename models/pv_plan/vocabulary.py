@@ -8,8 +8,7 @@ import pandas as pd
 
 from sensitivity.core.arrays import Ints
 from sensitivity.core.errors import listing
-from sensitivity.core.solution import Solution
-from sensitivity.core.vocabulary import Network, Operation, Plan, Vocabulary
+from sensitivity.core.vocabulary import Network, Operation, Optimum, Plan, Vocabulary
 
 from .. import financing
 from .glossary import MEANINGS
@@ -174,10 +173,10 @@ class PlanVocabulary(Vocabulary):
         kinds = zip(old, new, (" of PV", " of storage"), strict=True)
         return "; ".join(_change(a, b, kind) for a, b, kind in kinds if not a.equals(b))
 
-    def notes(self, solution: Solution) -> list[str]:
+    def notes(self, solution: Optimum) -> list[str]:
         return plan_notes(self._results(solution))
 
-    def schedule(self, solution: Solution) -> pd.DataFrame:
+    def schedule(self, solution: Optimum) -> pd.DataFrame:
         built, storage = self._built(solution.plan)
         storage = storage.add_suffix(" (storage)")
         if self.inputs.has_storage:
@@ -186,19 +185,19 @@ class PlanVocabulary(Vocabulary):
         built.attrs["unit"] = "MW"
         return built
 
-    def revenues(self, solution: Solution) -> pd.DataFrame | None:
+    def revenues(self, solution: Optimum) -> pd.DataFrame | None:
         return self._results(solution).revenues() if self.inputs.has_market else None
 
-    def network(self, solution: Solution) -> Network | None:
+    def network(self, solution: Optimum) -> Network | None:
         return self._results(solution).network()
 
-    def curtailment(self, solution: Solution) -> pd.DataFrame:
+    def curtailment(self, solution: Optimum) -> pd.DataFrame:
         return self._results(solution).curtailment()
 
-    def operation(self, solution: Solution) -> Operation | None:
+    def operation(self, solution: Optimum) -> Operation | None:
         return self._results(solution).operation()
 
-    def _results(self, solution: Solution) -> Results:
+    def _results(self, solution: Optimum) -> Results:
         return Results(solution, self.inputs, self.cells, *self._built(solution.plan))
 
     def _built(self, plan: Plan) -> tuple[pd.DataFrame, pd.DataFrame]:

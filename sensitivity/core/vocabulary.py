@@ -4,16 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from sensitivity.core.errors import listing
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sensitivity.core.solution import Solution
+    from sensitivity.core.names import Names
+    from sensitivity.core.parameters import Parameters
 
 Plan = Mapping[str, float]  # by name: every integer variable, or every committed one
+
+
+class Optimum(Protocol):
+    """The results of a `Solution` that a vocabulary puts in words."""
+
+    variables: pd.Series
+    duals: pd.Series
+    columns: Names
+    rows: Names
+
+    @property
+    def parameters(self) -> Parameters: ...
+
+    @property
+    def plan(self) -> Plan: ...
 
 
 class Meaning(NamedTuple):
@@ -54,33 +70,33 @@ class Vocabulary:
         ]
         return listing(moves, 4)
 
-    def notes(self, solution: Solution) -> list[str]:
+    def notes(self, solution: Optimum) -> list[str]:
         """Sentences on what a reader would not expect of this optimum."""
         return []
 
-    def omissions(self, solution: Solution) -> list[str]:
+    def omissions(self, solution: Optimum) -> list[str]:
         """Sentences on what the model leaves out, with the options in use."""
         return list(self.omitted)
 
-    def schedule(self, solution: Solution) -> pd.DataFrame | None:
+    def schedule(self, solution: Optimum) -> pd.DataFrame | None:
         """What is built: a row a year, a column a place, the unit in `attrs["unit"]`.
 
         Storage has columns of its own, which `attrs["storage"]` names.
         """
         return None
 
-    def revenues(self, solution: Solution) -> pd.DataFrame | None:
+    def revenues(self, solution: Optimum) -> pd.DataFrame | None:
         """The revenue of each year of the cash flows, in a column for each of its sources."""
         return None
 
-    def network(self, solution: Solution) -> Network | None:
+    def network(self, solution: Optimum) -> Network | None:
         return None
 
-    def curtailment(self, solution: Solution) -> pd.DataFrame | None:
+    def curtailment(self, solution: Optimum) -> pd.DataFrame | None:
         """By zone with PV: `possible` and `curtailed` in MWh over all years, and their `share`."""
         return None
 
-    def operation(self, solution: Solution) -> Operation | None:
+    def operation(self, solution: Optimum) -> Operation | None:
         """Only a model with time slices has one."""
         return None
 

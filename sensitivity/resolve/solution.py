@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from sensitivity.core import tolerances as tol
-from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
+from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.batch import Batch
 from sensitivity.core.case import Case
 from sensitivity.core.cost import Cost
-from sensitivity.core.errors import SensitivityError, listing
+from sensitivity.core.errors import SensitivityError
 from sensitivity.core.outcomes import PENDING, Journal, Outcomes, SolveOptions, Status
 from sensitivity.core.parameters import Parameters
 from sensitivity.core.solution import End, Response, Slopes, Solution, Structure
@@ -33,15 +33,16 @@ from sensitivity.resolve.base_case import prepare_job, solve_base
 from sensitivity.resolve.batch_solver import BatchSolver
 from sensitivity.resolve.evaluation import evaluate
 from sensitivity.resolve.outputs import readout
-from sensitivity.resolve.regions.kinks import Kink, first_kink
+from sensitivity.resolve.regions.kinks import first_kink
 from sensitivity.resolve.workers import Workers
 from sensitivity.solver.milp import Best, Search
 
-# The model of `cost`, fitted to HiGHS on the bundled plans and on hourly LPs.
-_SECONDS_A_CALL, _SECONDS_A_NUMBER = 1e-3, 4e-7  # of a hot start
-_MANY_NUMBERS = 4e5  # from here on the pivots of a hot start, which grow with size, outweigh it
-_HOT_STARTS_A_ROOT, _NODES_A_HOT_START = 6, 4  # what branch and bound costs
-_SECONDS_A_PIVOT = 5e-5  # of a search, with its cuts and heuristics, which take no nodes
+# For `cost`, fitted to HiGHS on the bundled plans and on hourly LPs. A hot start takes a time
+# for the call and a time for each coefficient, and the other solves are multiples of it.
+_SECONDS_A_CALL, _SECONDS_A_NUMBER = 1e-3, 4e-7
+_MANY_NUMBERS = 4e5  # with more coefficients than this, the time grows with their square
+_HOT_STARTS_A_ROOT, _NODES_A_HOT_START = 6, 4  # for branch and bound
+_SECONDS_A_PIVOT = 5e-5  # for a search that spends its time on cuts and heuristics, not on nodes
 _HOT_STARTS_A_QP = 20  # a QP is solved from cold
 
 _TRIAL_SOLVES = 3  # the bases that `_reuse` may learn
@@ -72,6 +73,7 @@ class ProgramSolution(MatrixSolution):
         self.case, self.program, self.search = case, program, search
         self._best: Best = like._best if like else solve_base(program, search)
         self._seconds: float = like._seconds if like else time.monotonic() - started
+        # With the same layout too, its factored optimality conditions serve this solution.
         self._twin = like if like and like.program.layout is program.layout else None
         best = self._best
         assert best.plan is not None
@@ -212,8 +214,7 @@ class ProgramSolution(MatrixSolution):
             point = ray.solve(start, near.point)
         if not isinstance(point, Point):
             return End(0.0, "the model cannot be solved", proven=False)
-        kink = first_kink(ray, point, start, limit)
-        return None if kink is None else End(kink.step, self._event(kink), kink.proven)
+        return first_kink(self.program, ray, point, start, limit)
 
     def evaluate(
         self,
@@ -315,36 +316,3 @@ class ProgramSolution(MatrixSolution):
         flags = np.concatenate([varying.x, varying.multipliers[len(varying.x) :]])
         names = (*self.program.columns, *self.program.rows)
         return [name for name, flag in zip(names, flags, strict=True) if flag]
-
-    def _event(self, kink: Kink) -> str:
-        before, after = kink.before, kink.after
-        if kink.gave_up:
-            return "no kink so far, but the active set changes too often to follow further"
-        if after is None:
-            return "a coefficient has a corner or a jump"
-        if isinstance(after, Status):
-            state = "has no solution" if after is Status.ERROR else f"becomes {after}"
-            return f"{'the held plan' if self.plan else 'the model'} {state}"
-
-        def names(point: Point, chosen: Bools) -> str:
-            at = np.flatnonzero(chosen)[::-1]  # rows before bounds
-            return listing(
-                [self.program.constraint_name(k, point.multipliers[k] < 0) for k in at], 3
-            )
-
-        movable = before.arrays.lower < before.arrays.upper
-        starts = after.binding & movable & (~before.binding | (after.basis != before.basis))
-        stops = before.binding & movable & (~after.binding | (after.basis != before.basis))
-        # Where several constraints meet, the price can pass between them though none moves.
-        tight_before, tight_after = (p.at_lower | p.at_upper for p in (before, after))
-        if (starts & ~tight_before).any() or (stops & ~tight_after).any():
-            starts, stops = starts & ~tight_before, stops & ~tight_after
-        events = [
-            f"{names(point, chosen)} {singular if chosen.sum() == 1 else plural}"
-            for point, chosen, singular, plural in (
-                (after, starts, "starts to bind", "start to bind"),
-                (before, stops, "stops binding", "stop binding"),
-            )
-            if chosen.any()
-        ]
-        return "; ".join(events) or "the set of binding constraints changes"

@@ -77,6 +77,15 @@ def test_a_narrow_window_is_found_and_a_search_is_no_proof(low, high, flip):
     assert len(table.attrs["curves"]) < 100
 
 
+def test_a_kink_is_found_at_the_stated_resolution():
+    """A discount applies in a window of 0.15%, which a scan in 32 parts steps over."""
+    cost = lambda m: pyo.Expr_if(abs(m.size - 107.13) <= 0.075, 1, 2) * m.x  # noqa: E731
+    m = model({"size": 100}, {"x": POSITIVE}, "min", cost, lambda m: [m.x >= m.size])
+    table = sn.ranges(sn.solve(m), jobs=1)
+    assert table.attrs["resolution"] == close(0.001)
+    assert table.loc["size", "smooth"] == [None, close(1.07055, 1e-6)]
+
+
 def test_a_budget_that_leaves_the_value_flat_has_proven_ends(flip):
     table = sn.ranges(units(flip, 105), jobs=1)
     assert table.loc["budget", "plan"] == close([100 / 105, 110 / 105], 1e-6)

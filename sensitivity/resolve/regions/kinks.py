@@ -1,84 +1,88 @@
-"""Follows the optimum along a ray, from one active set to the next, up to the first kink."""
+"""Follows the optimum along a ray, from one active set to the next, up to the first kink.
 
+A change of active set is a kink only if the objective's formula changes with it, and in a
+degenerate model it often does not.
+
+There are two ways to find where an active set ends. A scan of its critical region also sees a
+stretch on which it fails and then holds again, which curved coefficients allow. In a large
+program, making that region costs more than the few solves of a ratio test.
+"""
+
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats
+from sensitivity.core.errors import listing
 from sensitivity.core.outcomes import Status
+from sensitivity.core.scanning import fine_parts, first_failure
+from sensitivity.core.solution import End
 from sensitivity.kkt.directional import Ray
 from sensitivity.kkt.point import Point
+from sensitivity.program.program import Program
 from sensitivity.resolve.regions.critical_region import CriticalRegion
 
-_GRID, _ROUNDS = 33, 9  # each round narrows a region's end 32-fold
+_PARTS, _PASSES = 32, 9  # of a scan
 _FURTHER = 0.01  # of the way: where two formulas with one slope are compared again
-# Changes of basis followed one by one before leaping, and then leaps. A large program has few.
-_PIECES, _PIECES_IF_ONE_WAY, _LEAPS = 24, 4, 60
-_LARGE_PIECES, _LARGE_LEAPS = 2, 4
+# How many changes of basis are followed one by one, and then how many runs of them are skipped.
+_EFFORT, _EFFORT_IF_CONVEX, _EFFORT_IF_LARGE = (24, 60), (4, 60), (2, 4)
 _NEWTON_STEPS = 8
-_SOLVES_A_LEAP = 20
-_STRIDE = 8  # each step of a leap is this many times the last
+_SOLVES_TO_SKIP = 20
+_GROWTH = 8  # while skipping, each step is this many times the last
+_CORNER = "a coefficient has a corner or a jump"
 
 
-@dataclass(frozen=True, eq=False)
-class Kink:
-    step: float
-    proven: bool
-    before: Point  # the optimum on the way there
-    after: Point | Status | None  # just past it; None at a corner of a coefficient, or on giving up
-    gave_up: bool = False
-
-
-def first_kink(ray: Ray, point: Point, start: float, limit: float) -> Kink | None:
-    """`point` is optimal at step `start`. A change of active set is a kink only if the
-    objective's formula changes with it, and in a degenerate model it often does not."""
+def first_kink(program: Program, ray: Ray, point: Point, start: float, limit: float) -> End | None:
+    """`point` is optimal at step `start`."""
     fixed, proven = ray.fixed, ray.is_linear
     branches = ray.branches(np.array([start + min(tol.SIDE_STEPS) * ray.scale]))
 
     def same_branches(steps: Floats) -> Bools:
         return np.asarray((ray.branches(steps) == branches).all(axis=0))
 
-    corner = _last_good(same_branches, start, limit) if len(branches) else None
+    corner = _scan(ray, same_branches, start, limit) if len(branches) else None
     last = limit if corner is None else corner
     # A convex or concave function that is on one line at two steps is so in between.
     positions = np.flatnonzero(ray.direction)
-    one_way = fixed.moves_costs_only(positions) or fixed.moves_bounds_only(positions)
-    one_way &= not len(fixed.layout.hessian)
-    pieces, leaps = _PIECES_IF_ONE_WAY if one_way else _PIECES, _LEAPS
-    if fixed.large:
-        pieces, leaps = _LARGE_PIECES, _LARGE_LEAPS
-    for piece in range(pieces + leaps):
-        if piece >= pieces:
-            point, start = _leap(ray, point, start, last)
-            proven &= one_way
+    convex = fixed.moves_costs_only(positions) or fixed.moves_bounds_only(positions)
+    convex &= not len(fixed.layout.hessian)
+    singly, skips = _EFFORT_IF_LARGE if fixed.large else _EFFORT_IF_CONVEX if convex else _EFFORT
+    for changes in range(singly + skips):
+        if changes >= singly:
+            point, start = _skip_to_kink(ray, point, start, last)
+            proven &= convex
         end = (_end_by_ratio_tests if fixed.large else _end_by_scan)(ray, point, start, last)
         if end is None:
-            return None if corner is None else Kink(corner, False, point, None)
+            return None if corner is None else End(corner, _CORNER, proven=False)
         for past in tol.STEPS_PAST_END:
             step = end + past * ray.scale
             if not same_branches(np.array([step]))[0]:
-                return Kink(end, False, point, None)
+                return End(end, _CORNER, proven=False)
             after = ray.solve(step, point)
             if isinstance(after, Status):
-                return Kink(end, proven, point, after)
+                state = "has no solution" if after is Status.ERROR else f"becomes {after}"
+                return End(
+                    end, f"the {'held plan' if len(fixed.plan) else 'model'} {state}", proven
+                )
             continued = ray.follow(point, step)
             if after.optimal or (continued is not None and continued.optimal):
                 break
         assert isinstance(after, Point)
         if continued is not None and continued.optimal:
-            after = continued  # only the search for the region's end gave out
+            after = continued  # the active set still holds, so its end was found too early
         elif not _same_formula(ray, continued, after, step, limit):
-            return Kink(end, proven, point, after)
+            return End(end, _change_in_words(program, point, after), proven)
         if step >= limit:
             return None
         point, start = after, step
-    return Kink(start, False, point, None, gave_up=True)
+    event = "no kink so far, but the active set changes too often to follow further"
+    return End(start, event, proven=False)
 
 
 def _end_by_scan(ray: Ray, point: Point, start: float, limit: float) -> float | None:
-    """Where `point` stops being optimal, by trying its critical region on ever finer grids."""
+    """Where `point` stops being optimal, by testing its critical region on ever finer grids."""
     moving, tape = ray.restricted
     region = CriticalRegion(ray.fixed, moving, ray.coefficients(start), point)
 
@@ -87,7 +91,7 @@ def _end_by_scan(ray: Ray, point: Point, start: float, limit: float) -> float | 
         coefficients = ray.fixed.layout.with_infinities(moving, coefficients)
         return region(coefficients, np.empty(0, np.intp))[0]
 
-    return _last_good(holds, start, limit)
+    return _scan(ray, holds, start, limit)
 
 
 def _end_by_ratio_tests(ray: Ray, point: Point, start: float, limit: float) -> float | None:
@@ -109,45 +113,44 @@ def _end_by_ratio_tests(ray: Ray, point: Point, start: float, limit: float) -> f
     return good
 
 
-def _leap(ray: Ray, point: Point, start: float, limit: float) -> tuple[Point, float]:
+def _skip_to_kink(ray: Ray, point: Point, start: float, limit: float) -> tuple[Point, float]:
     """Skip the changes of basis that keep the objective's formula, to just short of a kink.
 
     Steps grow until the optimum z leaves the formula f. Its tangent there meets that of f at
     step - (z - f) / (z' - f'), which is the kink if no other lies between, and else nearer to it.
     """
     short, high, aimed = tol.NEGLIGIBLE * ray.scale, np.inf, False
-    step = min(_STRIDE * max(start, tol.SIDE_STEPS[0] * ray.scale), limit)
-    for _ in range(_SOLVES_A_LEAP):
+    step = min(_GROWTH * max(start, tol.SIDE_STEPS[0] * ray.scale), limit)
+    for _ in range(_SOLVES_TO_SKIP):
         if step - start <= short:
             break
         new, old, meeting = ray.solve(step, point), ray.follow(point, step), np.nan
         if isinstance(new, Point) and old is not None:
-            slopes, apart = (
-                (ray.slope(new, step), ray.slope(old, step)),
-                new.objective - old.objective,
-            )
+            slopes = ray.slope(new, step), ray.slope(old, step)
+            apart = new.objective - old.objective
             if tol.is_kink(*slopes):
                 meeting = step - apart / (slopes[0] - slopes[1])
             elif abs(apart) <= tol.noise(new.objective):
                 point, start = new, step
                 if aimed:
                     break
-                step = min(_STRIDE * step, limit, (step + high) / 2)
+                step = min(_GROWTH * step, limit, (step + high) / 2)
                 continue
         high, aimed = step, bool(start - short <= meeting <= step + short)
         step = min(meeting, step) - short if aimed else (start + step) / 2
     return point, start
 
 
-def _last_good(holds: Callable[[Floats], Bools], low: float, high: float) -> float | None:
+def _scan(ray: Ray, holds: Callable[[Floats], Bools], low: float, high: float) -> float | None:
     """The end of the stretch from `low` on which `holds`, or None if it reaches `high`."""
-    for round_number in range(_ROUNDS):
-        steps = np.linspace(low, high, _GRID)
-        good = holds(steps[1:])
-        if good.all():
-            return high if round_number else None
-        low, high = steps[good.argmin()], steps[good.argmin() + 1]
-    return float(low)
+
+    def in_slices(steps: Floats) -> Bools:
+        return np.concatenate([*map(holds, np.array_split(steps, math.ceil(len(steps) / _PARTS)))])
+
+    # Along a linear ray an active set holds on an interval, so a coarse pass misses nothing.
+    first = _PARTS if ray.is_linear else fine_parts((high - low) / ray.scale)
+    found = first_failure(in_slices, low, high, [first] + [_PARTS] * (_PASSES - 1))
+    return None if found is None else found[0]
 
 
 def _same_formula(ray: Ray, old: Point | None, new: Point, step: float, limit: float) -> bool:
@@ -164,3 +167,22 @@ def _same_formula(ray: Ray, old: Point | None, new: Point, step: float, limit: f
         return False
     further = step + _FURTHER * min(limit, ray.scale)
     return agree(ray.follow(old, further), ray.follow(new, further), further)
+
+
+def _change_in_words(program: Program, before: Point, after: Point) -> str:
+    movable, switched = before.arrays.lower < before.arrays.upper, after.basis != before.basis
+    starts = after.binding & movable & (~before.binding | switched)
+    stops = before.binding & movable & (~after.binding | switched)
+    # Where several constraints meet, the price can pass between them though none moves.
+    tight_before, tight_after = (p.at_lower | p.at_upper for p in (before, after))
+    if (starts & ~tight_before).any() or (stops & ~tight_after).any():
+        starts, stops = starts & ~tight_before, stops & ~tight_after
+    events = []
+    for point, chosen, verb in (
+        (after, starts, "start{} to bind"),
+        (before, stops, "stop{} binding"),
+    ):
+        at = np.flatnonzero(chosen)[::-1]  # rows before bounds
+        if names := [program.constraint_name(k, point.multipliers[k] < 0) for k in at]:
+            events.append(f"{listing(names, 3)} {verb.format('s' if len(names) == 1 else '')}")
+    return "; ".join(events) or "the set of binding constraints changes"
