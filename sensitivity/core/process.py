@@ -120,7 +120,17 @@ _sys_of_ours: dict[str, Any] = {}
 _sys_of_others: dict[str, Any] = {}
 
 
-class _SysByThread(ModuleType):
+class _LikeModuleType(type):
+    """The import system and some libraries write `type(sys)` for the class of all modules."""
+
+    def __call__(cls, *arguments: Any) -> ModuleType:
+        return ModuleType(*arguments)
+
+    def __instancecheck__(cls, candidate: Any) -> bool:
+        return isinstance(candidate, ModuleType)
+
+
+class _SysByThread(ModuleType, metaclass=_LikeModuleType):
     stdout, stderr, argv, path = (
         _attribute(name, lambda _: _sys_of_ours if is_inside() else _sys_of_others)
         for name in ("stdout", "stderr", "argv", "path")

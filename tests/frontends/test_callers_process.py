@@ -127,3 +127,9 @@ model.x = pyo.Var(bounds=(2, None))
 model.cost = pyo.Objective(expr=model.p * model.x)
 """)
     assert sn.solve(tmp_path / "m.py", set={"p": 4}).objective == close(8)
+
+
+def test_a_module_that_is_first_imported_in_a_build_is_an_ordinary_one(tmp_path, meeting):
+    (tmp_path / "places.py").write_text("path = 'mine'")
+    (tmp_path / "m.py").write_text(f"import places; assert places.path == 'mine'{UNTIDY}")
+    assert sn.solve(tmp_path / "m.py").objective == close(OPTIMUM)
