@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import sensitivity as sn
 from sensitivity.analysis.hedge.sources import from_draws
+from sensitivity.resolve.benders.criterion import Criterion
+from sensitivity.resolve.benders.master import cost_unit
 from sensitivity.resolve.recourse.commitment import Commitment
-from sensitivity.resolve.recourse.criterion import Criterion, cost_unit
-from sensitivity.resolve.recourse.extensive import ExtensiveForm, solved
+from sensitivity.resolve.recourse.extensive import ExtensiveForm
+from sensitivity.solver.milp import best_plan
 
 # The case's own spreads leave the base plan best. With this tariff, the hedge has work to do.
 SPREADS = {"as given": {}, "tariff at 15%": {"fit": "15%"}}
@@ -40,12 +42,12 @@ def against_extensive(solution: sn.Solution, samples: int) -> dict[str, float]:
     ours = time.process_time() - started
 
     source = from_draws(solution, None, sigma, None, samples, "random", seed=0, tail=0.05)
-    commitment, unit = Commitment(solution), cost_unit(found.frontier["mean"].to_numpy())
+    commitment, unit = Commitment(solution), cost_unit(solution.objective)
     form = ExtensiveForm.of(commitment.over(source.batch))
     arrays = form.problem(Criterion(source.probabilities, 0.05, found.risk_weight), unit)
     search = replace(commitment.search, counts=(), time_limit=_MOST_SECONDS)
     started = time.process_time()
-    best = solved(arrays, form.integers, search)
+    best = best_plan(arrays, form.integers, search)
     theirs = time.process_time() - started
 
     cost, slack = -found.in_sample["objective"] / unit, 1e-7 * solution.objective / unit

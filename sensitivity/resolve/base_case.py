@@ -13,11 +13,12 @@ from sensitivity.kkt.active_set_method import optimum
 from sensitivity.program.fixed_integer import FixedIntegerProblem
 from sensitivity.program.layout import Arrays
 from sensitivity.program.program import Program
+from sensitivity.resolve.benders.by_blocks import best_plan_by_blocks
 from sensitivity.resolve.tasks import Job
 from sensitivity.resolve.tree.budget import TreeBudget, search_work
 from sensitivity.solver.conflict import conflict, unbounded_ray
 from sensitivity.solver.lp import solve_lp
-from sensitivity.solver.milp import Best, Search, best_plan, best_plan_without
+from sensitivity.solver.milp import Best, Search, best_plan_without
 
 _QUICK = 30  # nodes of the base case, below which a re-solve is expected to end in a few
 _EASY = 1000  # and below which it does without heuristics
@@ -29,7 +30,7 @@ def solve_base(program: Program, search: Search) -> Best:
     program.check()
     arrays, integers = program.layout.unpack(program.coefficients), program.layout.integers
     if len(integers):
-        best = best_plan(arrays, integers, search)
+        best = best_plan_by_blocks(arrays, integers, search)
     else:
         best = Best.continuous(arrays, optimum(arrays, time_limit=search.time_limit))
     if best.plan is None:
@@ -41,6 +42,9 @@ def prepare_job(program: Program, fixed: FixedIntegerProblem, best: Best, search
     quick = best.nodes < _QUICK and best.status is Status.OPTIMAL
     search = replace(search, heuristics=best.nodes >= _EASY, start=best.answer.basis, quick=quick)
     search = replace(search, objective_size=best.size)
+    if best.by_blocks:  # a tree over the whole model would be far slower
+        work = search_work(fixed.layout, 0, best.pivots)
+        return Job(fixed, best.answer, search, None, work, by_blocks=True)
     if not len(fixed.plan) or best.status is not Status.OPTIMAL:
         return Job(fixed, best.answer, search, None)
     work = search_work(fixed.layout, best.nodes, best.pivots)

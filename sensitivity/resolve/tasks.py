@@ -10,6 +10,7 @@ from sensitivity.core.batch import Batch
 from sensitivity.core.outcomes import PENDING, Rows, SolveOptions, Status
 from sensitivity.program.fixed_integer import FixedIntegerProblem
 from sensitivity.program.layout import Arrays
+from sensitivity.resolve.benders.by_blocks import best_plan_by_blocks
 from sensitivity.resolve.outputs import Outputs
 from sensitivity.resolve.regions.plan_values import UNDEFINED, PlanValues, entries_of
 from sensitivity.resolve.tree.batch_search import BatchSearch
@@ -39,6 +40,7 @@ class Job:
     core_size: int = 0  # the constraints left to the shared tree; 0 if it cannot serve
     tree_is_quick: bool = False  # whether it proved the base case about as fast as HiGHS would
     tree_work: float = 0.0  # what it spent on that
+    by_blocks: bool = False  # whether decomposition solved the base case
 
     @property
     def batch_search(self) -> BatchSearch:
@@ -104,6 +106,8 @@ def optimize(
 def _best(job: Job, arrays: Arrays, search: Search, incumbent: Floats) -> Best:
     """Without the lazy rows if that is enough. The time limit is for both tries together."""
     deadline, integers = time.monotonic() + search.time_limit, job.fixed.layout.integers
+    if job.by_blocks:
+        return best_plan_by_blocks(arrays, integers, search, incumbent)
     if job.lazy_rows is not None:
         if best := best_plan_without(job.lazy_rows, arrays, integers, search, incumbent):
             return best

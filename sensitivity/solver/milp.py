@@ -12,6 +12,7 @@ integer that is still off. Whatever disagreement remains is reported as the gap.
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -35,6 +36,13 @@ _NO_HEURISTICS = {
     f"mip_heuristic_run_{name}": False
     for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 }
+# With dense rows, strong branching and cuts at the nodes cost more than the nodes that they save.
+_FOR_MASTERS = {
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_improving_solution_save": True,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +60,7 @@ class Search:
     value_only: bool = False  # whether `Best.answer` may lack multipliers and a basis
     strict: bool = False  # whether to use the tightest feasibility tolerance from the start
     objective_size: float | None = None  # the optimum's rough size, if known, for scaling
+    is_master: bool = False  # whether it is a Benders master: small, dense, and soon solved again
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +74,8 @@ class Best:
     pivots: int = 0
     # A column that HiGHS left just off a whole number, which improved its objective.
     integrality_violation: int | None = None
+    runners_up: Sequence[Floats] = ()  # of a master: earlier incumbents' x, the best last
+    by_blocks: bool = False  # whether decomposition found it; `nodes` are then its largest master's
 
     @classmethod
     def failed(cls, status: Status, bound: float = -np.inf) -> "Best":
@@ -207,7 +218,10 @@ def _search(
     is_violated = worse and off.any() and (ended is Status.OPTIMAL or not confirmed)
     violation = int(integers[off.argmax()]) if is_violated else None
     work = info.mip_node_count, info.simplex_iteration_count
-    return Best(proof, plan if confirmed else None, answer, *work, violation), x
+    others = [
+        each.col_value * session.column_scale for each in session.highs.getSavedMipSolutions()
+    ]
+    return Best(proof, plan if confirmed else None, answer, *work, violation, others[:-1]), x
 
 
 def _roundoff(arrays: Arrays, x: Floats, search: Search) -> float:
@@ -236,6 +250,8 @@ def _branch(
     options: dict[str, Any] = {"mip_rel_gap": search.gap, "mip_abs_gap": 0.0}
     if not search.heuristics:
         options |= _NO_HEURISTICS
+    if search.is_master:
+        options |= _FOR_MASTERS
     if search.strict:
         options["mip_feasibility_tolerance"] = tol.INTEGRALITY
     if search.node_limit is not None:
@@ -248,7 +264,7 @@ def _branch(
             session.highs.setSolution(len(integers), integers.astype(np.int32), incumbent)
         return session
 
-    if search.counts or search.quick:
+    if (search.counts or search.quick) and not search.is_master:
         plain = min(_PLAIN_NODES, search.node_limit or _PLAIN_NODES)
         session = opened(arrays, integers, {"mip_max_nodes": plain})
         status = session.run(watched=not search.quick)

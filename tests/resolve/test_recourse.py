@@ -12,7 +12,8 @@ from small_models import close
 
 import sensitivity as sn
 from sensitivity import hedge
-from sensitivity.resolve.recourse import benders, frontier
+from sensitivity.resolve.benders import decomposition
+from sensitivity.resolve.recourse import frontier
 
 PLANTS, MARKETS, COUNT, CONFIDENCE = 3, 2, 12, 0.8
 
@@ -134,7 +135,7 @@ def test_both_algorithms_reach_the_optimum(algorithm, flip, seed, whole, firm):
 
 def test_rounds_without_integers_change_no_optimum(monkeypatch):
     monkeypatch.setattr(frontier, "_SMALL", 0)
-    monkeypatch.setattr(benders, "_EARLY_ROUNDS", 1)
+    monkeypatch.setattr(decomposition, "_WHOLE_ROUNDS_FIRST", 1)
     problem = Supply(4, whole=True, firm=False)
     found = problem.hedged(1, foresight=False)
     assert mixes(found) == close([problem.optimum(w) for w in (0, 0.5, 1)], 1e-7)
@@ -143,7 +144,7 @@ def test_rounds_without_integers_change_no_optimum(monkeypatch):
 
 def test_a_master_that_keeps_whole_stages_finds_the_same(monkeypatch):
     monkeypatch.setattr(frontier, "_SMALL", 0)
-    monkeypatch.setattr(benders, "_PATIENCE", 1)
+    monkeypatch.setattr(frontier, "_PATIENCE", 1)
     problem = Supply(6, whole=True, firm=True)
     problem.price[:] = 7  # so that the mean scenario is a bound
     solution, table = problem.solved(-1), problem.table().filter(regex="demand|output|prob")

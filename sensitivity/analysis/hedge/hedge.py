@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sensitivity.analysis.hedge.judging import judged
 from sensitivity.analysis.hedge.result import Hedge
 from sensitivity.analysis.hedge.sources import from_draws, from_table
-from sensitivity.analysis.hedge.verdict import judged
 from sensitivity.analysis.risk.committed import on_ties
 from sensitivity.analysis.risk.risk import Sampling, confidences, sample_count
 from sensitivity.analysis.selecting import Selectors
@@ -19,8 +19,8 @@ from sensitivity.core.errors import InputError, listing, option, warn
 from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import Method, SolveOptions
 from sensitivity.core.solution import Solution
+from sensitivity.resolve.benders.criterion import Criterion
 from sensitivity.resolve.recourse.commitment import Commitment, commitment_of
-from sensitivity.resolve.recourse.criterion import Criterion
 from sensitivity.resolve.recourse.frontier import best_plans
 from sensitivity.resolve.recourse.problem import Problem
 

@@ -95,7 +95,7 @@ class Samples:
             batch = part.stage.holding(plan, part.batch)
             return part.stage.held.evaluate(batch, options, outputs)
 
-        return self._joined(run, outputs)
+        return self._by_part(run, outputs)
 
     def linearized(self, plan: Floats, options: SolveOptions) -> tuple[Outcomes, Floats]:
         """Also a subgradient of the minimized Q at each point, as points by committed variables."""
@@ -111,7 +111,7 @@ class Samples:
             solution = part.stage.solution if same else part.stage.foreseeing
             return solution.evaluate(part.batch, options)
 
-        return self._joined(run, ())
+        return self._by_part(run, ())
 
     def breaches(self, plan: Floats, probabilities: Floats | None = None) -> dict[str, float]:
         """The chance that the plan breaks each constraint of the first stage, likeliest first."""
@@ -133,7 +133,7 @@ class Samples:
         failed = {at: self.failed[p] for at, p in enumerate(points.tolist()) if p in self.failed}
         return Samples(self.commitment, len(points), parts, failed)
 
-    def _joined(self, run: Callable[[Part], Outcomes], names: Sequence[str]) -> Outcomes:
+    def _by_part(self, run: Callable[[Part], Outcomes], names: Sequence[str]) -> Outcomes:
         results = Assembler(self.count, names, self.commitment.sign)
         for point, reason in self.failed.items():
             results.fail(point, reason)

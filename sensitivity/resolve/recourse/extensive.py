@@ -3,7 +3,7 @@
     min   (1 - w) sum p_s q_s + w (t + sum p_s z_s / a)
     with  q_s = c_s'x + d_s'y_s,   z_s >= q_s - t,   z_s >= 0,   and the rows of both stages
 
-See `stages` and `criterion` for the symbols.
+See `stages` and `benders.criterion` for the symbols.
 """
 
 from dataclasses import dataclass, replace
@@ -15,11 +15,11 @@ from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.errors import listing
 from sensitivity.core.outcomes import Status
 from sensitivity.program.layout import Arrays, linear_program
-from sensitivity.resolve.recourse.blocks import Block, numbers_of
+from sensitivity.resolve.benders.criterion import Criterion
 from sensitivity.resolve.recourse.commitment import Samples
-from sensitivity.resolve.recourse.criterion import Criterion
+from sensitivity.resolve.recourse.stacked import Stacked, mean_numbers, numbers_of
 from sensitivity.solver.conflict import conflict
-from sensitivity.solver.milp import Best, Search, best_plan
+from sensitivity.solver.milp import Search, best_plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +37,14 @@ class ExtensiveForm:
     offsets: Floats
 
     @classmethod
-    def of(cls, samples: Samples) -> "ExtensiveForm":
+    def of(cls, samples: Samples, numbers: Floats | None = None) -> "ExtensiveForm":
+        """`numbers` replace the coefficients of the samples, which must then be of one part."""
         first = samples.commitment.first
         count = len(first.columns)
-        blocks = [Block.of(part.stage, numbers_of(part)) for part in samples.parts]
+        blocks = [
+            Stacked.of(part.stage, numbers_of(part) if numbers is None else numbers)
+            for part in samples.parts
+        ]
         starts = count + np.cumsum([0, *(block.recourse.shape[1] for block in blocks)])
         own = sparse.hstack(
             [first.arrays.matrix, sparse.csr_array((len(first.rows), starts[-1] - count))]
@@ -109,9 +113,12 @@ def entry_count(samples: Samples) -> int:
     return sum(len(part.points) * part.stage.program.layout.size for part in samples.parts)
 
 
-def solved(arrays: Arrays, integers: Ints, search: Search, start: Floats | None = None) -> Best:
-    """An LP or a MILP."""
-    return best_plan(arrays, integers, search, start)
+def mean_stage(samples: Samples, probabilities: Floats) -> Arrays | None:
+    """Both stages with mean coefficients, if their cost is a lower bound on the mean cost."""
+    if len(samples.parts) != 1 or (mean := mean_numbers(samples.parts[0], probabilities)) is None:
+        return None
+    form = ExtensiveForm.of(samples.only(np.array([0])), mean[None, :])
+    return form.problem(Criterion.total(1), unit=1.0)
 
 
 def why_infeasible(samples: Samples, suspects: Ints, names: list[str]) -> str:
@@ -123,7 +130,7 @@ def why_infeasible(samples: Samples, suspects: Ints, names: list[str]) -> str:
         block = blocks.pop()
         if len(rest := np.setdiff1d(needed, block)):
             form = ExtensiveForm.of(samples.only(rest))
-            if solved(form.arrays, form.integers, search).status is Status.INFEASIBLE:
+            if best_plan(form.arrays, form.integers, search).status is Status.INFEASIBLE:
                 needed = rest
                 continue
         if len(block) > 1:

@@ -4,17 +4,14 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import sparse
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.errors import InputError, NoOptimumError, SensitivityError, option
 from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
-from sensitivity.program.layout import linear_program
+from sensitivity.resolve.benders.subproblem import Subproblem
 from sensitivity.resolve.recourse.commitment import Samples
-from sensitivity.resolve.recourse.criterion import ROUND_LIMIT
 from sensitivity.resolve.recourse.extensive import ExtensiveForm, why_infeasible
-from sensitivity.solver.lp import solve_lp
 from sensitivity.solver.milp import Search
 
 
@@ -26,7 +23,7 @@ class Problem:
     options: SolveOptions
     search: Search  # its time limit is for each criterion
     round_limit: float = np.inf  # for all criteria together
-    stopped: Counter[str] = field(default_factory=Counter)  # values that a limit left short, so far
+    stopped: Counter[str] = field(default_factory=Counter)  # sample values left unproven, by cause
 
     def costs(self, plan: Floats) -> Floats:
         """The minimized Q of each sample; NaN where the plan is infeasible."""
@@ -37,33 +34,15 @@ class Problem:
         return self._checked(plan, outcomes), slopes
 
     def distance(self, plan: Floats, point: int) -> tuple[float, Floats]:
-        """D(plan) = min |x - plan|_1 with h <= T x + W y <= H in one sample, and its slope.
+        """From the plan to the nearest one that is feasible in a sample, with integers relaxed.
 
-        The columns are x, y, and x - plan in two parts. Integers are relaxed. NaN if HiGHS fails.
+        Also the slope of that distance. NaN if HiGHS fails.
         """
         arrays = ExtensiveForm.of(self.samples.only(np.array([point]))).arrays
-        count, width, each = len(plan), len(arrays.cost), sparse.eye_array(len(plan))
-        ties = [sparse.eye_array(count, width), sparse.hstack([-each, each])]
-        nearest = linear_program(
-            np.append(np.zeros(width), np.ones(2 * count)),
-            np.r_[arrays.lower[:width], np.zeros(2 * count), arrays.lower[width:], plan],
-            np.r_[arrays.upper[:width], np.full(2 * count, np.inf), arrays.upper[width:], plan],
-            sparse.block_array([[arrays.matrix, None], ties]),
-        )
-        answer = solve_lp(nearest)
-        if answer.status is Status.INFEASIBLE:
+        distance, slope = Subproblem(arrays, len(plan)).distance(plan)
+        if np.isinf(distance):
             raise self.infeasible(np.array([point]))
-        if answer.status is not Status.OPTIMAL:
-            return np.nan, np.zeros(count)
-        return nearest.objective(answer.x), answer.multipliers[-count:]
-
-    def tidied(self, x: Floats, integers: Ints) -> Floats:
-        """A solver's plan without its roundoff: within its bounds, and whole where it must be."""
-        first = self.samples.commitment.first.arrays
-        plan = np.where(np.abs(x) < tol.ROUNDOFF, 0.0, x)
-        plan = np.clip(plan, first.lower[: len(x)], first.upper[: len(x)])
-        plan[integers] = plan[integers].round()
-        return np.asarray(plan + 0.0)
+        return distance, slope
 
     def infeasible(self, suspects: Ints) -> NoOptimumError:
         return NoOptimumError(why_infeasible(self.samples, suspects, self.names))
@@ -75,7 +54,7 @@ class Problem:
                 "The hedge is unbounded: over these samples, committing ever more keeps paying. "
                 "Add the bound or constraint that is missing."
             )
-        if status in (str(Status.TIME_LIMIT), str(Status.NODE_LIMIT), ROUND_LIMIT):
+        if status in (str(Status.TIME_LIMIT), str(Status.NODE_LIMIT), "round_limit"):
             return NoOptimumError(
                 "No plan that is feasible in every sample was found within the "
                 f"{status.replace('_', ' ')}. Raise {option(status)}, or use fewer samples."

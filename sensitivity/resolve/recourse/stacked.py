@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
-from sensitivity.resolve.recourse.commitment import Part, Samples
+from sensitivity.resolve.recourse.commitment import Part
 from sensitivity.resolve.recourse.stages import SecondStage
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Stacked:
     """The second stages of some samples, stacked."""
 
     technology: Sparse  # T
@@ -24,7 +24,7 @@ class Block:
     integers: Ints
 
     @classmethod
-    def of(cls, stage: SecondStage, numbers: Floats) -> "Block":
+    def of(cls, stage: SecondStage, numbers: Floats) -> "Stacked":
         """From samples by coefficients."""
         count = len(numbers)
         layout, free, kept = stage.program.layout, stage.free, stage.kept
@@ -64,14 +64,11 @@ def numbers_of(part: Part) -> Floats:
     return np.hstack([each for _, each in slices]).T
 
 
-def mean_block(samples: Samples, probabilities: Floats) -> Block | None:
-    """The second stage with mean coefficients, if its cost is a lower bound on the mean cost.
+def mean_numbers(part: Part, probabilities: Floats) -> Floats | None:
+    """The mean coefficients, if the cost with them is a lower bound on the mean cost.
 
     By Jensen's inequality it is where W and d are certain, as Q is convex in all the others.
     """
-    if len(samples.parts) != 1:
-        return None
-    (part,) = samples.parts
     stage, layout = part.stage, part.stage.program.layout
     of_y = layout.part["cost"][stage.free], layout.part["matrix"][stage.free[layout.matrix.columns]]
     if stage.program.tape.degrees(part.batch.positions)[np.concatenate(of_y)].any():
@@ -79,4 +76,4 @@ def mean_block(samples: Samples, probabilities: Floats) -> Block | None:
     weights, mean = probabilities[part.points], np.zeros(layout.size)
     for start, numbers in stage.coefficients(stage.program.tape, part.batch):
         mean += numbers @ weights[start : start + numbers.shape[1]]
-    return Block.of(stage, mean[None, :])
+    return mean

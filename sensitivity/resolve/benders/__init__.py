@@ -1,0 +1,1 @@
+"""Benders decomposition, for the blocks of one model and for the samples of a hedge."""

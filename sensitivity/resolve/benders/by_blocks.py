@@ -1,0 +1,209 @@
+"""The best plan of one MILP, by Benders decomposition over the blocks that its integers leave.
+
+Without the linking rows that are set aside, the blocks are a relaxation, so their cuts are always
+valid. At a plan where they break such a row, the whole LP gives the value and one more cut.
+The result has the same proof as a search of the whole model: a dual bound, and a value confirmed
+by the model's own LP with the plan held.
+"""
+
+import time
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sensitivity.core import tolerances as tol
+from sensitivity.core.arrays import Floats, Ints
+from sensitivity.core.outcomes import Status
+from sensitivity.program.layout import Arrays, linear_program
+from sensitivity.resolve.benders.criterion import Criterion
+from sensitivity.resolve.benders.decomposition import Choice, Decomposition, tidied
+from sensitivity.resolve.benders.master import Master
+from sensitivity.resolve.benders.split import Split, split
+from sensitivity.resolve.benders.subproblem import Subproblem
+from sensitivity.resolve.benders.valuation import Tangent, Valuation
+from sensitivity.solver.lp import Answer, crossed_bounds, solve_lp
+from sensitivity.solver.milp import Best, Search, best_plan
+from sensitivity.solver.session import seconds_until, without_objective
+
+# Decomposition pays where the LP is large, the integers are few, and no block is most of it.
+_FEWEST_COLUMNS, _COLUMNS_PER_INTEGER, _MOST_INTEGERS = 5_000, 50, 400
+_LARGEST_SHARE = 0.5
+_MOST_ROUNDS = 300  # of one search; after that, the whole model is searched
+_CONFIRMING = 5  # seconds past a time limit in which to confirm the plan found by then
+
+
+class _SubproblemError(Exception):
+    """A subproblem gave no cut. A search of the whole model will find out why."""
+
+
+class BlockSearch:
+    """Searches of one model, which share their cuts."""
+
+    def __init__(self, arrays: Arrays, integers: Ints, parts: Split) -> None:
+        self._arrays, self._integers, self._split = arrays, integers, parts
+        self._first = parts.first_stage()
+        self._subproblems = [
+            Subproblem(parts.part(parts.of_row == k, parts.of_column == k), parts.width)
+            for k in range(len(parts.groups))
+        ]
+        self._criterion = Criterion.total(len(parts.groups))
+        self._decomposition: Decomposition | None = None
+        self._deadline, self._pivots = np.inf, 0
+
+    @classmethod
+    def where_it_pays(cls, arrays: Arrays, integers: Ints) -> "BlockSearch | None":
+        """Decided from the model's shape alone."""
+        fewest = max(_FEWEST_COLUMNS, _COLUMNS_PER_INTEGER * len(integers))
+        if not 0 < len(integers) <= _MOST_INTEGERS or len(arrays.cost) < fewest:
+            return None
+        if crossed_bounds(arrays).any() or (parts := split(arrays, integers)) is None:
+            return None
+        sizes = np.bincount(parts.of_column)
+        pays = sizes.sum() >= fewest / 2 and sizes.max() <= _LARGEST_SHARE * sizes.sum()
+        return cls(arrays, integers, parts) if pays else None
+
+    @property
+    def rounds(self) -> int:
+        """The plans valued so far, in all searches."""
+        return self._decomposition.rounds if self._decomposition else 0
+
+    def best(
+        self,
+        search: Search,
+        incumbent: Floats | None = None,
+        rows: Arrays | None = None,
+        whole: Ints | None = None,
+    ) -> Best | None:
+        """The optimum, or the best plan within a limit. None if the cuts cannot settle it.
+
+        `rows` restrict this search alone. They are on the model's columns and then any new ones,
+        of which `whole` are integers, and may hold only columns that the model's integers
+        determine. The result's `answer` is for the model without them.
+        """
+        self._deadline = time.monotonic() + search.time_limit
+        width, first = self._split.width, self._first
+        integers = np.arange(width)
+        if rows is not None:
+            if (restricted := self._restricted(rows)) is None:
+                return None
+            added = integers[:0] if whole is None else whole - len(self._arrays.cost) + width
+            first, integers = restricted, np.append(integers, added)
+        place = np.zeros(len(self._arrays.cost), dtype=np.intp)
+        place[self._integers] = np.arange(width)
+        counts = tuple(place[group] for group in search.counts)
+
+        # Start from the incumbent if the first stage allows it, and else from any plan.
+        anywhere, brief = without_objective(first), Search(0.0, search.time_limit, quick=True)
+        start = best_plan(anywhere, integers, brief, incumbent if rows is None else None)
+        if start.plan is None:
+            return start if start.status is Status.INFEASIBLE else None
+        try:
+            plan = tidied(start.plan[:width], first, integers[:width])
+            if self._decomposition is None:
+                master = Master(width, self._criterion.probabilities, self._split.groups)
+                self._decomposition = Decomposition(self._value, master, plan, costly_rounds=False)
+            benders = self._decomposition
+            known, last = [benders.value(plan)], benders.rounds + _MOST_ROUNDS
+            inner = replace(search, counts=counts, time_limit=seconds_until(self._deadline))
+            choice = benders.minimize(self._criterion, first, integers, inner, known, last)
+        except _SubproblemError:
+            return None
+        return self._confirmed(choice, search, benders.master)
+
+    def _confirmed(self, choice: Choice, search: Search, master: Master) -> Best | None:
+        """With the plan's value taken from the model as it was given."""
+        conclusive = Status.OPTIMAL, Status.INFEASIBLE, Status.TIME_LIMIT, Status.NODE_LIMIT
+        if choice.proof.status not in conclusive:
+            return None
+        if choice.best is None:
+            return Best(choice.proof)
+        plan, seconds = choice.best.plan, max(seconds_until(self._deadline), _CONFIRMING)
+        answer = solve_lp(self._arrays.holding(self._integers, plan), search.start, seconds)
+        if answer.status is not Status.OPTIMAL:
+            return None
+        proof = replace(choice.proof, objective=self._arrays.objective(answer.x))
+        pivots = self._pivots + master.pivots + answer.pivots
+        found = Best(proof, plan, answer, master.most_nodes, pivots, by_blocks=True)
+        return found if proof.status in conclusive else None
+
+    def _value(self, plan: Floats) -> Valuation:
+        parts, count = self._split, len(self._subproblems)
+        costs, slopes = np.full(count, np.nan), np.zeros((count, len(plan)))
+        y, distances = np.zeros(len(parts.of_column)), []
+        for k, subproblem in enumerate(self._subproblems):
+            if (answer := self._solved(subproblem, plan)).status is Status.OPTIMAL:
+                costs[k], slopes[k] = subproblem.arrays.objective(answer.x), answer.multipliers
+                y[parts.of_column == k] = answer.x[len(plan) :]
+            else:
+                distances.append(self._distance(subproblem, plan))
+        linked = None
+        if not distances and self._breaks_linking_row(np.append(plan, y)):
+            if (answer := self._solved(self._linked, plan)).status is Status.OPTIMAL:
+                linked = self._linked.arrays.objective(answer.x), answer.multipliers
+            else:
+                linked, distances = (np.nan, plan), [self._distance(self._linked, plan)]
+        return Valuation(plan, costs, slopes, self._first.objective(plan), distances, linked)
+
+    def _solved(self, subproblem: Subproblem, plan: Floats) -> Answer:
+        """Optimal or infeasible. A round that has begun may finish a little past the time limit."""
+        answer = subproblem.solve(plan, seconds_until(self._deadline + _CONFIRMING))
+        if answer.status not in (Status.OPTIMAL, Status.INFEASIBLE):
+            raise _SubproblemError
+        self._pivots += answer.pivots
+        return answer
+
+    def _distance(self, subproblem: Subproblem, plan: Floats) -> Tangent:
+        distance, slope = subproblem.distance(plan, seconds_until(self._deadline + _CONFIRMING))
+        if not np.isfinite(distance):
+            raise _SubproblemError
+        return distance, slope
+
+    def _breaks_linking_row(self, point: Floats) -> bool:
+        rows, count = self._linking, len(point)
+        activities, slack = rows.matrix @ point, tol.ROUNDOFF * (abs(rows.matrix) @ np.abs(point))
+        excess = np.maximum(rows.lower[count:] - activities, activities - rows.upper[count:])
+        return bool((excess > slack).any())
+
+    @cached_property
+    def _linking(self) -> Arrays:
+        parts = self._split
+        return parts.part(parts.of_row == Split.SET_ASIDE, parts.of_column >= 0)
+
+    @cached_property
+    def _linked(self) -> Subproblem:
+        parts = self._split
+        return Subproblem(
+            parts.part(parts.of_row != Split.FIRST, parts.of_column >= 0), parts.width
+        )
+
+    def _restricted(self, rows: Arrays) -> Arrays | None:
+        """The first stage with more rows and columns. None if those rows hold any y."""
+        first, parts, count = self._first, self._split, len(self._arrays.cost)
+        width, end = parts.width, len(rows.cost)
+        own = sparse.csc_array(rows.matrix[:, :count] @ parts.expansion)
+        if own[:, width:].count_nonzero():
+            return None
+        shift = rows.matrix[:, :count] @ parts.constants
+        lower, upper = (
+            np.r_[old[:width], new[count:end], old[width:], new[end:] - shift]
+            for old, new in ((first.lower, rows.lower), (first.upper, rows.upper))
+        )
+        matrix = sparse.block_array(
+            [[first.matrix, None], [own[:, :width], rows.matrix[:, count:]]]
+        )
+        arrays = linear_program(np.append(first.cost, np.zeros(end - count)), lower, upper, matrix)
+        return replace(arrays, offset=first.offset)
+
+
+def best_plan_by_blocks(
+    arrays: Arrays, integers: Ints, search: Search, incumbent: Floats | None = None
+) -> Best:
+    """By decomposition where that pays and succeeds, and else by a search of the whole model."""
+    deadline = time.monotonic() + search.time_limit
+    blocks = BlockSearch.where_it_pays(arrays, integers)
+    if blocks and (found := blocks.best(search, incumbent)):
+        return found
+    left = seconds_until(deadline) if blocks else search.time_limit
+    return best_plan(arrays, integers, replace(search, time_limit=left), incumbent)
