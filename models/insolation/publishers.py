@@ -39,7 +39,7 @@ def published_records(text: str, source: str) -> Records | None:
     top = text[:20_000]
     if any(len(line) > 60 and _cweeds_fields(line) for line in top.split("\n")[:5]):
         return _cweeds(text, source)
-    if top.startswith("{") and '"inputs"' in top and '"monthly"' in text:
+    if top.startswith("{") and re.search(r'"outputs"\s*:\s*\{\s*"monthly"', text):
         return _pvgis_monthly_json(text, source)
     for name, (start, record, read) in _FORMATS.items():
         if re.match(start, top):

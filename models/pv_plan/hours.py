@@ -1,9 +1,9 @@
-"""Shapes from a table of hourly rows: the user's own, or PV output from PVWatts or PVGIS.
+"""Records of hourly rows as the 8,760 hours of one year, in the site's standard time.
 
-Each becomes the 8,760 hours from 1 January of a year without a leap day or a change of clocks.
+The year runs from 1 January, and has no leap day and no change of clocks.
 """
 
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import SupportsInt
@@ -11,125 +11,148 @@ from typing import SupportsInt
 import numpy as np
 
 from sensitivity.core.arrays import Bools, Floats, Ints
-from sensitivity.core.errors import InputError, listing, warn
+from sensitivity.core.errors import InputError, warn
 from sensitivity.tables import dates
-from sensitivity.tables.cells import among, text_of
-from sensitivity.tables.problems import quoted
-from sensitivity.tables.table import Table
 
-from . import shapes
-from .inputs import DAY, HOURS, PV
+from . import clocks
+from .clocks import MINUTE
+from .inputs import DAY, HOURS, PRICE, PV
+from .records import Record
 from .shapes import Key, Shape
-from .tables import Axis
 
-_PVGIS = "P"
-_OUTPUT = ("ac_system_output", "ac_output", "system_power_generated", _PVGIS)
-is_output = among(*_OUTPUT)
-_DATE = re.compile(r"\d{8}|\d+[-/. ]\w+\.?[-/. ]\d{2,4}(?![:\d])")
-_UTC = re.compile(r"(?:Z|UTC|GMT|\+00:?00)$|^\d{8}:\d{4}$")  # the last is PVGIS' own form
-_STANDBY = 0.01  # of its peak: PV output no further below zero is an inverter's use at night
-_CHANGE_MONTHS, _CHANGE_HOURS = (3, 4, 9, 10, 11), (23, 0, 1, 2, 3)  # when clocks change
 _LEAP_DAY = 59 * DAY  # the hours before it
+_FAR_FROM_NOON = 2.5  # hours; a wide time zone and panels that face west explain less
+_NEW_YEAR = np.datetime64("2001", "s")  # of any year without a leap day
+_ZONE_KEY = 'the site\'s time zone at the top of the case file, as timezone = "America/Phoenix"'
 
 
 @dataclass(frozen=True, eq=False)
 class Year:
-    """One table's shapes by the hour."""
+    """One record's shapes by the hour."""
 
-    table: Table
     shapes: dict[Key, Shape]
     notes: list[str]
-    in_utc: bool
+    in_summer_time: bool = False  # as is a southern clock on 1 January
+
+    def moved(self, hours: int, note: str) -> "Year":
+        moved = {key: replace(s, values=np.roll(s.values, hours)) for key, s in self.shapes.items()}
+        return Year(moved, [*self.notes, note]) if hours else self
 
 
-def read_year(table: Table, zones: Axis) -> Year | None:
-    """None if the table is at fault, which is then noted among its problems."""
-    problems = len(table.problems)
-    columns = shapes.shape_columns(table, zones)
-    times, used = _times(table)
-    output = table.find(*_OUTPUT)
-    # A publisher's file has many columns of its own, which need no warning.
-    shapes.check_other_columns(table, {*used, output}, quiet=output is not None or not columns)
-    if output is not None:
-        columns.setdefault((PV, None), output)
-    if not columns and len(table.problems) == problems:
-        raise InputError(
-            f"{table.source} has no shape among {listing([quoted(h) for h in table.headers])}. "
-            "Head a column pv_shape, demand_shape or price_shape. From PVGIS, download the "
-            "hourly data with 'PV power' ticked, which gives the column P."
-        )
-    found = {key: _shape(table, key[0], column, times) for key, column in columns.items()}
-    if len(table.problems) > problems:
+def in_standard_time(records: Sequence[Record], zone: str | None) -> list[Year]:
+    """Each record's year. `zone` is the site's, if the case names it."""
+    site = _site_offset(records, zone)
+    years = [_year(record, site, is_assumed=zone is None) for record in records]
+    if zone or not all(year.in_summer_time for year in years):
+        note = "Its times were moved -1 h, from summer time to standard time."
+        years = [year.moved(-year.in_summer_time, note) for year in years]
+    if site is None:
+        years = _by_the_sun(records, years)
+    for year in years:
+        for shape in (shape for (kind, _), shape in year.shapes.items() if kind == PV):
+            _check_noon(shape)
+    return years
+
+
+def _site_offset(records: Sequence[Record], zone: str | None) -> int | None:
+    """From the case, or else a file made for the site, or else the clock of its market."""
+    if zone is not None:
+        return clocks.standard_offset(zone, max(r.times.max().item().year for r in records))
+    stated = [record.clock for record in records if record.clock.standard is not None]
+    if not stated:
         return None
-    values, notes = _by_hour(table, times, np.column_stack([s.values for s in found.values()]))
-    hourly = {key: replace(found[key], values=v) for key, v in zip(found, values.T, strict=True)}
-    stamps = [text_of(table.cells(c)[0]) for c in used if c is not None]
-    headers = " ".join(table.headers[c] for c in used if c is not None).upper()
-    return Year(table, hourly, notes, "UTC" in headers or any(map(_UTC.search, stamps)))
+    if len({r.clock.offset for r in records}) == 1 and not any(r.publisher for r in records):
+        return stated[0].offset  # the user's tables share a clock, so none has to move
+    return max(stated, key=lambda clock: clock.is_sites).standard
 
 
-def in_local_time(year: Year, is_alone: bool) -> Year:
-    """A table in UTC, moved by whole hours so that its daylight is centred on noon."""
-    if not year.in_utc:
-        return year
-    sun = [shape.values > 0 for (kind, _), shape in year.shapes.items() if kind == PV]
-    if not sun:
-        if not is_alone:
-            warn(f"{year.table.source} is in UTC, and the PV in local time. Convert it if need be.")
-        return year
-    turn = np.exp(2j * np.pi * (np.arange(HOURS) + 0.5 - DAY / 2) / DAY)  # 1 at noon
-    shift = -round(DAY * np.angle(np.sum(sun, axis=0) @ turn) / (2 * np.pi))
-    # Alone, it need only keep the daylight away from the end of the day.
-    if not shift or (is_alone and abs(shift) == 1):
-        return year
-    moved = {key: replace(s, values=np.roll(s.values, shift)) for key, s in year.shapes.items()}
-    note = f"Its times are in UTC, and were moved {shift:+d} h to put noon at 12:00."
-    return replace(year, shapes=moved, notes=[*year.notes, note])
+def _year(record: Record, site: int | None, is_assumed: bool) -> Year:
+    offset, notes = record.clock.offset, []
+    if record.publisher:
+        node = f" for {record.node}" if record.node else ""
+        kinds = " and ".join(kind for kind, _ in record.columns)
+        notes.append(f"It is read as {record.publisher}'s file{node}, and gives {kinds}.")
+    shift = 0 if site is None or offset is None else site - offset
+    if site is not None and offset is not None and (shift or record.publisher):
+        assumed = " If the site has another, give `timezone`." if is_assumed else ""
+        notes.append(f"Its times are put in standard time, {clocks.in_words(site)}.{assumed}")
+    values, more, in_summer_time = _by_hour(_shifted(_in_equal_steps(record, shift), shift))
+    shapes = {
+        key: Shape(record.tables[0], column, hourly)
+        for (key, column), hourly in zip(record.columns.items(), values.T, strict=True)
+    }
+    if record.publisher and (price := shapes.get((PRICE, None))):
+        mean = price.values.mean()
+        more.append(f"Its prices, with a mean of {mean:.4g}, are scaled to market_price.")
+    return Year(shapes, [*notes, *more], in_summer_time)
 
 
-def _times(table: Table) -> tuple[dates.Times, set[int | None]]:
-    """When each row's interval starts, and the columns that say so."""
-    if not len(table):
-        raise InputError(f"{table.source} has no rows. Add one for each slice, or for each hour.")
-    stamps = [table.find(*dates.DATE), table.find(*dates.TIME), table.columns[0]]
-    firsts = (cell for c in stamps if c is not None for cell in table.cells(c)[:DAY])
-    has_dates = any(_DATE.search(text_of(cell)) for cell in firsts)
-    month, day = table.find(*dates.MONTH), table.find(*dates.DAY)
-    in_leap_year = len(table) % (HOURS + DAY) == 0
-    if has_dates or (month is not None and day is not None):
-        times, used = dates.row_times(table, default_year=2000)
-    elif len(table) in (HOURS, HOURS + DAY):
-        start = np.datetime64("2000" if in_leap_year else "2001", "s")
-        used = {c for c in table.columns if dates.is_time_header(table.headers[c])}
-        return start + 3600 * np.arange(len(table)), used
-    else:
+def _in_equal_steps(record: Record, shift: int) -> Record:
+    """Long rows are split, where a market's step changes or the shift is no whole step."""
+    steps = clocks.steps(record.times)
+    regular = (steps > 0) & (60 % np.maximum(steps, 1) == 0)
+    step = np.gcd.reduce([60, shift, *np.unique(steps[regular])])
+    parts = np.where(regular, steps // step, 1)
+    split = record.take(np.repeat(np.arange(len(parts)), parts))
+    within = np.arange(parts.sum()) - np.repeat(parts.cumsum() - parts, parts)
+    return replace(split, times=split.times + within * step * MINUTE)
+
+
+def _shifted(record: Record, shift: int) -> Record:
+    times = record.times
+    hours, on_leap_day = _hour_of_year(times)
+    if shift and not on_leap_day.any() and len(np.unique(times.astype("datetime64[h]"))) <= HOURS:
+        # No row may be moved onto a leap day that the file leaves out.
+        times = _NEW_YEAR + 60 * MINUTE * hours + (times - times.astype("datetime64[h]"))
+    return replace(record, times=times + shift * MINUTE)
+
+
+def _by_the_sun(records: Sequence[Record], years: Sequence[Year]) -> list[Year]:
+    """With the site's clock unknown, records in UTC are moved to centre their daylight on noon.
+
+    That can be an hour off the site's clock. So beside a table in local time, it is done only
+    for the user's own PV output and for PVGIS'.
+    """
+    has_local = any(record.clock.offset is None for record in records)
+    shifts = {}
+    for record, year in zip(records, years, strict=True):
+        sun = [shape.values > 0 for (kind, _), shape in year.shapes.items() if kind == PV]
+        if sun and record.clock.offset is not None:
+            shifts[record] = -round(_hours_after_noon(np.sum(sun, axis=0)))
+    in_utc = [record for record in records if record.clock.offset is not None]
+    others = [record for record in in_utc if record.publisher or record not in shifts]
+    if others and (has_local or (not shifts and any(record.publisher for record in others))):
         raise InputError(
-            f"{table.source} has {len(table):,} rows and no dates, so it is not a year of "
-            f"{HOURS:,} hours. Add a column 'time', or for a table of slices the columns 'slice', "
-            "'day' and 'hours'."
+            f"{others[0].place()} is in UTC, and nothing tells the site's clock. Give {_ZONE_KEY}."
         )
-    if len(times) > 1 and not np.isnat(times).any():
-        # Stamps that end their intervals run from one step past midnight to midnight.
-        step = np.median(np.abs(np.diff(times)))
-        ends = sorted((times - times.astype("datetime64[D]"))[[0, -1]])
-        if ends == [np.timedelta64(0), step]:
-            times = times - step
-    return times, used
+    if others:  # all in UTC, so they move together
+        shifts = dict.fromkeys(records, next(iter(shifts.values()), 0))
+    moved = []
+    for record, year in zip(records, years, strict=True):
+        shift = shifts.get(record, 0)
+        note = (
+            f"Its times are in UTC, and were moved {shift:+d} h to put noon at 12:00. For the "
+            "site's own clock, give `timezone`."
+        )
+        # Alone, it need only keep the daylight away from the end of the day.
+        moved.append(year.moved(0 if len(records) == abs(shift) == 1 else shift, note))
+    return moved
 
 
-def _shape(table: Table, kind: str, column: int, times: dates.Times) -> Shape:
-    values = table.numbers(column, blanks=[""])
-    empty = np.array([cell == "" for cell in table.cells(column)])
-    for row in np.flatnonzero(empty & ~_is_clock_change(_hour_of_year(times)[0])):
-        table.complain(int(row), column, "the cell is empty. Fill in a number.")
-    standby = (values < 0) & (values >= -_STANDBY * np.nan_to_num(values).max())
-    if kind == PV and standby.any():
-        place = table.place(int(standby.argmax()), column)
-        warn(f"{place}: the output is just below zero in {standby.sum():,} row(s), and taken as 0.")
-        values = np.where(standby, 0, values)
-    shape = Shape(table, column, values)
-    shapes.check_signs(kind, shape)
-    return shape
+def _hours_after_noon(weights: Floats) -> float:
+    """The time of day on which a year's hourly weights are centred."""
+    turn = np.exp(2j * np.pi * (np.arange(HOURS) + 0.5 - DAY / 2) / DAY)  # 1 at noon
+    return float(DAY * np.angle(weights @ turn) / (2 * np.pi))
+
+
+def _check_noon(shape: Shape) -> None:
+    late = _hours_after_noon(shape.values)
+    if abs(late) > _FAR_FROM_NOON and np.ptp(shape.values):
+        warn(
+            f"{shape.table.place(None, shape.column)}: PV peaks near {round(12 + late) % DAY}:00, "
+            "far from noon. If the times are in UTC, head their column 'time (UTC)'. Check or "
+            f"give {_ZONE_KEY}."
+        )
 
 
 def _hour_of_year(times: dates.Times) -> tuple[Ints, Bools]:
@@ -142,19 +165,22 @@ def _hour_of_year(times: dates.Times) -> tuple[Ints, Bools]:
 
 
 def _is_clock_change(hours: Ints) -> Bools:
-    months = (np.datetime64("2001", "h") + hours).astype("datetime64[M]").astype(np.intp) % 12 + 1
-    return np.isin(months, _CHANGE_MONTHS) & np.isin(hours % DAY, _CHANGE_HOURS)
+    return clocks.may_change(_NEW_YEAR + 60 * MINUTE * hours)
 
 
-def _by_hour(table: Table, times: dates.Times, values: Floats) -> tuple[Floats, list[str]]:
-    """Hours by columns, from rows by columns; and what was done to get them."""
+def _by_hour(record: Record) -> tuple[Floats, list[str], bool]:
+    """Hours by columns; what was done to get them; and whether they are in summer time."""
+    times, values = record.times, record.values
     hours, on_leap_day = _hour_of_year(times)
     rows = np.flatnonzero(~on_leap_day & ~np.isnan(values).any(axis=1))
-    if np.median(np.sign(np.diff(times).astype(np.intp)), overwrite_input=True) < 0:
+    if (
+        len(times) > 1
+        and np.median(np.sign(np.diff(times).astype(np.intp)), overwrite_input=True) < 0
+    ):
         rows = rows[::-1]  # newest first
     years = times.astype("datetime64[Y]").astype(np.intp) + 1970
     each = {int(year): rows[years[rows] == year] for year in np.unique(years)}
-    whole = {year: at for year, at in each.items() if len(np.unique(hours[at])) >= HOURS - 1}
+    whole = {year: at for year, at in each.items() if _is_whole(hours[at])}
     notes = []
     if whole:  # or else one year that runs over New Year, or whose months come from several
         means = {year: values[at, 0].mean() for year, at in whole.items()}
@@ -167,19 +193,26 @@ def _by_hour(table: Table, times: dates.Times, values: Floats) -> tuple[Floats, 
     if on_leap_day.any():
         notes.append("29 February is left out.")
     rows = rows[np.argsort(hours[rows], kind="stable")]
-    hourly, change = _one_year(table, rows, hours[rows], values[rows])
-    return hourly, [*notes, *change]
+    hourly, change, in_summer_time = _one_year(record.take(rows), hours[rows])
+    return hourly, [*notes, *change], in_summer_time
 
 
-def _one_year(table: Table, rows: Ints, hours: Ints, values: Floats) -> tuple[Floats, list[str]]:
+def _is_whole(hours: Ints) -> bool:
+    """From the first hour to the last, with at most one missing in between."""
+    counts = np.bincount(hours, minlength=HOURS)
+    return bool((counts == 0).sum() <= 1 and counts[[0, -1]].min() >= np.median(counts))
+
+
+def _one_year(record: Record, hours: Ints) -> tuple[Floats, list[str], bool]:
     """From rows in order of their hours. Several rows to an hour are averaged."""
+    values = record.values
     counts = np.bincount(hours, minlength=HOURS)
     usual = max(int(np.median(counts)), 1)
     skipped, repeated = np.flatnonzero(counts < usual), np.flatnonzero(counts > usual)
     if len(skipped) > 1 or counts[skipped].any() or not _is_clock_change(skipped).all():
-        near = rows[min(np.searchsorted(hours, skipped[0]), len(rows) - 1)] if len(rows) else None
+        near = min(int(np.searchsorted(hours, skipped[0])), len(hours) - 1) if len(hours) else None
         raise InputError(
-            f"{table.place(near)}: {len(skipped):,} of the year's {HOURS:,} hours are missing or "
+            f"{record.place(near)}: {len(skipped):,} of the year's {HOURS:,} hours are missing or "
             f"incomplete, the first at {_when(skipped[0])}. Give a row for every hour."
         )
     if (
@@ -189,17 +222,22 @@ def _one_year(table: Table, rows: Ints, hours: Ints, values: Floats) -> tuple[Fl
     ):
         odd = repeated[np.argmin(_is_clock_change(repeated))]
         raise InputError(
-            f"{table.place(rows[np.searchsorted(hours, odd) + usual])}: the hour at {_when(odd)} "
+            f"{record.place(int(np.searchsorted(hours, odd)) + usual)}: the hour at {_when(odd)} "
             "is given again, which no change of clocks explains. Keep one row for each hour."
         )
-    if len(rows) == usual * HOURS:  # the rows follow the sun, whatever the clock said
+    if len(hours) == usual * HOURS:  # the rows follow the sun, whatever the clock said
         notes = ["The change of clocks is undone."] if len(skipped) else []
-        return values.reshape(HOURS, usual, -1).mean(axis=1), notes
+        return (
+            values.reshape(HOURS, usual, -1).mean(axis=1),
+            notes,
+            bool((repeated < skipped).any()),
+        )
     there = np.flatnonzero(counts)
     means = (np.bincount(hours, column)[there] / counts[there] for column in values.T)
     notes = [f"The hour skipped at {_when(hour)} is interpolated." for hour in skipped]
     notes += [f"The hour repeated at {_when(hour)} is averaged." for hour in repeated]
-    return np.column_stack([np.interp(np.arange(HOURS), there, mean) for mean in means]), notes
+    hourly = np.column_stack([np.interp(np.arange(HOURS), there, mean) for mean in means])
+    return hourly, notes, False
 
 
 def _when(hour: SupportsInt) -> str:

@@ -313,6 +313,11 @@ def _family(
 
 def _warn_of_unit(name: str, given: Given) -> None:
     spec, sizes = INPUTS[name], np.abs(given.values)
+    if name == "line_limit" and len(closed := np.argwhere(sizes == 0)):
+        warn(
+            f"{given.place(tuple(closed[0]))}: line_limit is 0, so the line carries nothing. In "
+            "MATPOWER 0 means no limit; for that, give a large number."
+        )
     odd = ((sizes < spec.usual[0]) | (sizes > spec.usual[1])) & (sizes > 0) & np.isfinite(sizes)
     if odd.any():
         at = tuple(np.argwhere(odd)[0])

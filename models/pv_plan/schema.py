@@ -133,8 +133,10 @@ class PlanCase(Section):
     zones: str
     lines: str | None = None
     yearly: str | None = None
-    slices: str | None = None
+    slices: str | list[str] | None = None  # several files may hold a year of hours between them
     pv_shape: str | dict[str, str] | None = None  # hourly PV output, for all zones or by zone
+    node: str | int | list[str] | None = None  # whose rows to take from a market's file
+    timezone: str | None = None  # the site's
     provenance: str = ""
     horizon: Horizon
     inputs: _Inputs = _Inputs()  # type: ignore[valid-type]

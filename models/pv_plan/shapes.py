@@ -22,6 +22,7 @@ _UNIT = re.compile(
     r"[kmg]?wh?p?(/.*)?|.{1,4}/[kmg]wh|[$€£%-]|1|p\.?u\.?|fraction|ratio|share|factor",
     re.IGNORECASE,
 )
+_NO_VALUE = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)  # with either sign
 _HINTS = {
     among("pv", "solar", "pv_output", "pv_capacity_factor"): "pv_shape",
     among("demand", "load", "load_shape"): "demand_shape",
@@ -74,8 +75,20 @@ def check_other_columns(table: Table, used: set[int | None], quiet: bool = False
             warn(f"{table.place(None, column)}: this is no shape, so the column is not used.")
 
 
-def check_signs(kind: str, shape: Shape) -> None:
+def check_values(kind: str, shape: Shape) -> None:
     """Of a table's rows. A price can be below zero, but output and demand cannot."""
+    sizes = np.abs(np.nan_to_num(shape.values))
+    marks = np.isin(sizes, _NO_VALUE)
+    ordinary = sizes[~marks & (sizes > 0)]
+    if marks.any() and len(ordinary) and (marks := marks & (sizes > 5 * np.median(ordinary))).any():
+        row = int(marks.argmax())
+        # Among many values that large, as in a load that swings widely, 999 is one more.
+        if marks.sum() >= (ordinary > sizes[row] / 2).sum() / 10:
+            warn(
+                f"{shape.table.place(row, shape.column)}: {shape.values[row]:g} is used as it "
+                f"stands, but looks like a mark for a missing value ({marks.sum():,} row(s)). If "
+                "it is one, put a number in its place."
+            )
     negative = np.flatnonzero(shape.values < 0)
     if not len(negative):
         return

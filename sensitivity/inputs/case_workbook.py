@@ -182,6 +182,8 @@ def case_sheets(
         renamed[reference] = sheet_name(stem, [_TOP, _NOTES, *sections, *renamed.values()])
 
     def cell(value: Any) -> Any:
+        if isinstance(value, list):
+            value = [renamed.get(each, each) if isinstance(each, str) else each for each in value]
         if isinstance(value, dict | list):
             holder = tomlkit.array()
             holder.append(value)

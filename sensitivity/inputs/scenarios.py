@@ -20,13 +20,14 @@ from sensitivity.core.parameters import Parameters
 from sensitivity.core.selectors import select
 from sensitivity.tables import units
 from sensitivity.tables.cells import Cell, IsHeader, Row, among, folded, split_unit, text_of, tidy
-from sensitivity.tables.foot import names_base_case
+from sensitivity.tables.foot import Summary, names_base_case
 from sensitivity.tables.numerals import readings
 from sensitivity.tables.problems import quoted
 from sensitivity.tables.table import Table, is_note, read_table
 
 _NAME = "scenario"
 _PROBABILITY = ("probability", "prob", "probabilities", "scenario_probability")
+_EXPECTED = re.compile(r"expect|(probability.)?weighted|ev$|e\[|erwartung|espérance", re.IGNORECASE)
 _ROUNDED_SUM = 0.0025  # how far from 1 rounded probabilities may add up, as 6 x 0.167 do
 SCALE = re.compile(r"\s*scale\s*:\s*", re.IGNORECASE)
 _SUSPECT_RATIO = 30  # a wrong unit is a factor of 100 or 1000
@@ -108,10 +109,19 @@ def read_scenarios(source: Path | str | pd.DataFrame, parameters: Parameters) ->
 def _rule_on_summary(table: Table, weighted: int | None) -> None:
     """A row that holds the average of the others can be a scenario all the same."""
     summary = table.summary
-    if summary and weighted is not None:  # the probabilities settle it
+    if weighted is not None:  # the probabilities settle it
         numbers = (readings(text_of(cell)) for cell in table.cells(weighted))
-        total = sum(by_point or by_comma or 0 for by_point, by_comma in numbers)
-        if not summary.certain or _miss(total) > _ROUNDED_SUM:
+        chances = [by_point or by_comma or 0 for by_point, by_comma in numbers]
+        last, above = len(table) - 1, sum(chances[:-1])
+        label = next(
+            filter(_EXPECTED.match, (text_of(table.cells(c)[last]) for c in table.columns)), ""
+        )
+        is_total = (
+            table.cells(weighted)[last] == "" or abs(chances[last] - above) <= _ROUNDED_SUM * above
+        )
+        if label and is_total and _miss(above) <= _ROUNDED_SUM:
+            table.drop_last_row(Summary(1, label, "average", certain=True))
+        elif summary and (not summary.certain or _miss(sum(chances)) > _ROUNDED_SUM):
             table.keep_summary(silently=True)
     elif summary and (len(table), summary.kind, summary.count) == (2, "average", 1):
         table.keep_summary()  # good, bad, average

@@ -44,10 +44,15 @@ _LAST_SHORT_YEAR = 49  # 49 is 2049, and 50 is 1950
 
 def read_times(table: Table, column: int, clock_column: int | None = None) -> Times:
     """A column's times, in the time zone of its first row; NaT where a cell is at fault."""
-    texts, cells = table.labels(column, optional=True), table.cells(column)
+    texts = table.labels(column, optional=True)
     if clock_column is not None:
         texts = list(map(" ".join, zip(texts, table.labels(clock_column), strict=True)))
-    by_day, by_month = _parsed(texts)
+    return times_of(table, column, texts)
+
+
+def times_of(table: Table, column: int, texts: Sequence[str]) -> Times:
+    """From the part of each of a column's cells that is its time."""
+    cells, (by_day, by_month) = table.cells(column), _parsed(texts)
     lead = np.isnat(by_month).sum() - np.isnat(by_day).sum()
     if not lead and (differing := by_day.view(np.int64) != by_month.view(np.int64)).any():
         row = int(differing.argmax())
@@ -83,15 +88,21 @@ def row_times(table: Table, default_year: int | None = None) -> tuple[Times, set
     else:
         given = [default_year] * len(table) if year is None else read_years(table, year)
         years = np.array([found or 1970 for found in given], dtype=int)
-        months = (12 * (years - 1970) + _part(table, month, 1, 12) - 1).astype("datetime64[M]")
+        months = (12 * (years - 1970) + whole_numbers(table, month, 1, 12) - 1).astype(
+            "datetime64[M]"
+        )
         by_day = months if day_of_year is None else months.astype("datetime64[Y]")
         column, period = (day, "month") if day_of_year is None else (day_of_year, "year")
-        days = by_day.astype("datetime64[D]") + _part(table, column, 1, 366) - 1
+        days = by_day.astype("datetime64[D]") + whole_numbers(table, column, 1, 366) - 1
         for row in np.flatnonzero(days.astype(by_day.dtype) != by_day):
             table.complain(int(row), column, f"that {period} has no such day. Correct the date.")
         times = days.astype("datetime64[s]")
     if hour is not None and (times == times.astype("datetime64[D]")).all():
-        times = times + 3600 * _part(table, hour, 0, 24) + 60 * _part(table, minute, 0, 59)
+        times = (
+            times
+            + 3600 * whole_numbers(table, hour, 0, 24)
+            + 60 * whole_numbers(table, minute, 0, 59)
+        )
     return times, used
 
 
@@ -104,7 +115,7 @@ def lacks_year(table: Table) -> bool:
     return any(re.fullmatch(r"\D+|\d{1,3}", text_of(table.cells(c)[0])) for c in parts)
 
 
-def _part(table: Table, column: int | None, low: int, high: int) -> Ints:
+def whole_numbers(table: Table, column: int | None, low: int, high: int) -> Ints:
     """A column of months, days, hours or minutes; the lowest where there is none."""
     if column is None:
         return np.full(len(table), low)

@@ -1,27 +1,33 @@
 """Problems gathered while reading, so that one run reports them all."""
 
-from collections.abc import Iterator
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 
 from sensitivity.core.errors import InputError
 
 _MOST_SHOWN = 40
+_MOST_ALIKE = 10  # a fault in more of a column's rows is reported once
+_PARTICULARS = re.compile(r"'.*'|[-+]?\d[\d.,e+-]*")
 
 
 class Problems:
     def __init__(self) -> None:
-        self._shown: list[str] = []
-        self._count = 0
+        self._lines: dict[str, Hashable] = {}  # each with the kind of its fault
+        self._kinds: Counter[Hashable] = Counter()
 
     def __len__(self) -> int:
-        return self._count
+        return self._kinds.total()
 
-    def add(self, place: str, message: str) -> None:
+    def add(self, place: str, message: str, column: Hashable = None) -> None:
+        """`column` identifies the column of a table, in whose rows the fault may repeat."""
         line = f"{place}: {message}" if place else message
-        if line not in self._shown:
-            self._count += 1
-            if self._count <= _MOST_SHOWN:
-                self._shown.append(line)
+        kind = line if column is None else (column, _PARTICULARS.sub("", message))
+        if line not in self._lines:
+            self._kinds[kind] += 1
+            if self._kinds[kind] <= _MOST_ALIKE:
+                self._lines[line] = kind
 
     @contextmanager
     def gathering(self, place: str = "") -> Iterator[None]:
@@ -33,10 +39,17 @@ class Problems:
 
     def check(self) -> None:
         """Raise what was gathered, if anything, and start afresh."""
-        lines, count = self._shown, self._count
-        self._shown, self._count = [], 0
-        if count > len(lines):
-            lines.append(f"and {count - len(lines):,} more.")
+        found, kinds, told, lines = self._lines, self._kinds, set(), []
+        self._lines, self._kinds = {}, Counter()
+        for line, kind in found.items():
+            if kinds[kind] <= _MOST_ALIKE:
+                lines.append(line)
+            elif kind not in told:
+                told.add(kind)
+                lines.append(f"{line} {kinds[kind] - 1:,} more rows have this fault.")
+        count = len(lines)
+        if count > _MOST_SHOWN:
+            lines[_MOST_SHOWN:] = [f"and {count - _MOST_SHOWN:,} more."]
         if count:
             heading = [f"{count:,} problems:"] if count > 1 else []
             raise InputError("\n  ".join([*heading, *lines]))

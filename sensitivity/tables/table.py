@@ -1,9 +1,11 @@
 """A table with a header, from CSV, TSV or a workbook. It notes each problem with its place."""
 
+import copy
 import math
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +33,7 @@ from sensitivity.tables.problems import Problems, quoted
 is_note = among("note", "notes", "comment", "comments", "description", "remarks", "source")
 _PUBLISHER = re.compile(r"PVWatts\b.*Performance Data|PVGIS \(c\)")  # whose feet need no warning
 _NOTHING_KNOWN = among()
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _SPLIT_NUMBER = 'A number with a comma in it needs "quotes", or semicolons between the columns.'
 
 
@@ -95,10 +98,23 @@ class Table:
         return self._rows[row][0]
 
     def complain(self, row: int | None, column: int | None, message: str) -> None:
-        self.problems.add(self.place(row, column), message)
+        self.problems.add(self.place(row, column), message, (self.source, column))
 
     def check(self) -> None:
         self.problems.check()
+
+    def only(self, kept: Sequence[bool]) -> "Table":
+        """The table with some of its rows, which keep their numbers."""
+        if all(kept):
+            return self
+        self.warn_of_foot()
+        part = copy.copy(self)
+        part._rows, part.read = list(compress(self._rows, kept)), {}
+        return part
+
+    def drop_last_row(self, summary: foot.Summary) -> None:
+        """Leave it out as a summary, which its caller knows it to be."""
+        self._rows, self._summaries, self.summary = self._rows[:-1], self._rows[-1:], summary
 
     def keep_summary(self, *, silently: bool = False) -> None:
         """Take the rows that look like a total or an average for data after all."""
@@ -277,6 +293,20 @@ def text_table(
     return Table(source, rows, is_header, separator=separator, problems=problems)
 
 
+class _RowOfSheet(int):
+    """A row's number in a table that runs over several sheets."""
+
+    sheet: str
+
+    def __new__(cls, number: int, sheet: str) -> "_RowOfSheet":
+        row = super().__new__(cls, number)
+        row.sheet = sheet
+        return row
+
+    def __format__(self, spec: str) -> str:
+        return f"{int(self):{spec}} of sheet {self.sheet}"
+
+
 def sheet_table(
     book: str,
     sheets: Mapping[str, list[Row]],
@@ -294,6 +324,12 @@ def sheet_table(
     if not names:
         missing = f"has no sheet {quoted(name)} with anything in it" if name else "is empty"
         raise InputError(f"{book} {missing}. {suggestion(name, sheets)}".strip())
+    by_month = [title[:3].lower() for title in names] == _MONTHS.split()  # as ERCOT writes a year
+    if by_month and all(sheets[title][0][1] == sheets[names[0]][0][1] for title in names):
+        rows: list[Row] = [
+            (_RowOfSheet(n, title), row) for title in names for n, row in sheets[title]
+        ]
+        return Table(book, rows, is_header, problems=problems)
     if len(names) > 1:
         raise InputError(
             f"{book} has several sheets that could be the table: {listing(names)}. Save it in a "

@@ -223,3 +223,13 @@ def test_an_hourly_rate_in_other_words(read, unit):
 @pytest.mark.parametrize("name", ["Load", "Gas use", "Heat", "Radiation balance"])
 def test_other_energy_by_area_is_not_insolation(read, name):
     assert "not insolation" in refusal(read, f"year,{name} (kWh/m2)\n2019,1100\n2020,1180\n")
+
+
+def test_pvgis_typical_year_as_json(read):
+    pytest.importorskip("pvlib")
+    hours = [{"time(UTC)": t, "G(h)": 150} for t in HOURS[:8760].strftime("%Y%m%d:%H%M")]
+    months = [{"month": month, "year": 2019} for month in range(1, 13)]
+    meta = {"inputs": {}, "outputs": {"months_selected": {"timestamp": "monthly"}}}
+    outputs = {"months_selected": months, "tmy_hourly": hours}
+    history = read(json.dumps({"inputs": {"location": {}}, "outputs": outputs, "meta": meta}))
+    assert (history.totals.tolist(), history.typical) == (pytest.approx([1314]), True)

@@ -215,3 +215,13 @@ def test_another_statistic_stays_with_a_warning(last, kind):
     assert names[-1] == last[0]
     assert f"looks like the {kind}" in warned
     assert read([*LOADS, [last[0], 700.0, 1500.0]])[1] == ""
+
+
+@pytest.mark.parametrize("chance", ["1", "100%", ""])
+def test_a_last_row_expected_is_the_total_of_a_table_with_probabilities(tmp_path, chance):
+    path, top = tmp_path / "s.csv", "scenario,fit,probability\nlow,0.2,0.3\nhigh,0.5,"
+    path.write_text(f"{top}0.7\nExpected,0.41,{chance}\n")
+    with pytest.warns(sn.SensitivityWarning, match="row 4: 'Expected' holds the average"):
+        assert read_scenarios(path, sample_parameters()).names == ("low", "high")
+    path.write_text(f"{top}0.2\nExpected,0.41,0.5\n")
+    assert read_scenarios(path, sample_parameters()).names == ("low", "high", "Expected")
