@@ -41,7 +41,7 @@ KINDS = {
     "MILP": (lambda: sn.solve(plants(24, params=True)), "demand"),
     "MILP by a cost": (lambda: sn.solve(plants(24, params=True)), "price"),
     "rebuilt": (lambda: sn.solve(built), "demand"),
-    "project": (lambda: sn.solve("belem-rooftop"), "discount_rate"),
+    "project": (lambda: sn.solve("yanbu"), "discount_rate"),
     "measured project": (lambda: Measured(sn.solve("yanbu"), "lcoe"), "discount_rate"),
     "measured plan": (lambda: Measured(sn.solve("ontario-today"), "irr"), "fit"),
 }
