@@ -49,11 +49,11 @@ class Blocks:
     @cached_property
     def columns(self) -> list[Ints]:
         """Of each block, in order."""
-        return _members(self.of_column, self.count)
+        return members(self.of_column, self.count)
 
     @cached_property
     def rows(self) -> list[Ints]:
-        return _members(self.of_row, self.count)
+        return members(self.of_row, self.count)
 
     @property
     def typical_size(self) -> float:
@@ -205,6 +205,7 @@ def _components(entries: Sparse, chosen: Bools) -> Ints:
     return np.asarray(connected_components(graph, directed=False)[1], dtype=np.intp)
 
 
-def _members(numbers: Ints, count: int) -> list[Ints]:
+def members(numbers: Ints, count: int) -> list[Ints]:
+    """The places of 0 among the numbers, then those of 1, and so on. Negative ones are left out."""
     order = np.argsort(numbers, kind="stable")
     return np.split(order, np.searchsorted(numbers[order], np.arange(count)))[1:]

@@ -20,6 +20,8 @@ from sensitivity.resolve.workers import Task, Workers
 _TASK_SECONDS = 0.25  # short enough that an interruption loses little
 _TASK_ENTRIES = 3e7  # points times matrix entries in a task with the plan held
 _SOLVER_ENTRIES = 2.5e5  # solves times matrix entries in one
+_BLOCK_ENTRIES = 2.5e8  # points times matrix entries in one that solves by blocks
+_TRIAL_POINTS, _TRIAL_SOLVES, _SERVED = 64, 3, 0.9  # no blocks if so few bases serve this share
 _HUGE = 2e6  # matrix entries, above which a task has fewer solves
 _TREE_POINTS = 2500  # in one tree, at most
 _TREE_WORK = 1.2e6  # its points times the constraints that it works with
@@ -161,13 +163,39 @@ class BatchSolver:
 
         seconds = (4e-7 if self.job.fixed.large else 3e-9) * entries
         points = yield from self._recalled(plan, points)
+        if self._blocks_pay(plan, points):
+            points = yield from self._by_blocks(plan, points)
         # The tree gives no duals, and it starts from cold, which a large program cannot afford.
         suits = 0 < self.job.core_size <= _TREE_HOLDS and len(points) > 4
         if suits and (self.readout.entries < layout.column_count).all():
             points = yield from self._by_tree(plan, points)
+        if self.job.fixed.large:  # so that each solve starts from a near point's basis
+            points = self.batch.by_neighbourhood(points)
         while len(points):
             points = yield from self._results(plan, points, size, task, seconds)
             size, seconds = max(min(size // 4, len(points) // 2), solves), seconds * 8
+
+    def _blocks_pay(self, plan: Floats, points: Ints) -> bool:
+        """In a small program, a few bases of the whole are quicker still if they serve."""
+        job = self.job
+        if not len(points) or job.block_form is None or not job.block_form.pays_for(len(points)):
+            return False
+        if job.fixed.large or len(points) < _TRIAL_POINTS:
+            return True
+        trial = points[:: len(points) // _TRIAL_POINTS]
+        served = tasks.hold(trial, self.batch[trial], Outputs(), plan, _TRIAL_SOLVES, job)
+        return len(served.points) < _SERVED * len(trial)
+
+    def _by_blocks(self, plan: Floats, points: Ints) -> Work:
+        """In few tasks of equal size, since each must find the blocks' bases for itself."""
+        entries = self.job.fixed.layout.size
+        most = np.clip(_BLOCK_ENTRIES / entries, 500, 20_000)
+        size = math.ceil(len(points) / math.ceil(len(points) / most))
+
+        def task(some: Ints) -> Task[Rows]:
+            return partial(tasks.hold_by_blocks, some, self.batch[some], self.readout, plan)
+
+        return (yield from self._results(plan, points, size, task, 3e-8 * entries))
 
     def _recalled(self, held: Floats | None, points: Ints) -> Work:
         wanted = np.zeros(len(self.batch), dtype=bool)

@@ -31,9 +31,11 @@ from sensitivity.program.fixed_integer import FixedIntegerProblem
 from sensitivity.program.program import Program
 from sensitivity.resolve.base_case import prepare_job, solve_base
 from sensitivity.resolve.batch_solver import BatchSolver
+from sensitivity.resolve.blocks.values import BlockValues
 from sensitivity.resolve.evaluation import evaluate
 from sensitivity.resolve.outputs import readout
 from sensitivity.resolve.regions.kinks import first_kink
+from sensitivity.resolve.regions.plan_values import PlanValues
 from sensitivity.resolve.workers import Workers
 from sensitivity.solver.milp import Best, Search
 
@@ -232,11 +234,18 @@ class ProgramSolution(MatrixSolution):
         return evaluate(self.program, run)
 
     def value_function(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:
-        sweep = self._workers.job.sweep(plan, positions, wanted=np.empty(0, np.intp))
+        job, nothing = self._workers.job, np.empty(0, np.intp)
+        sweeps: list[BlockValues | PlanValues] = [job.sweep(plan, positions, nothing)]
+        if self._fixed.large and job.block_form and job.block_form.pays_for(1):
+            sweeps.insert(0, job.sweep_blocks(plan, positions, nothing))
 
         def values(batch: Batch) -> Floats:
-            parts = [sweep.run(batch[part])[1] for part in sweep.slices(len(batch))]
-            return self.program.sign * np.concatenate(parts) + 0.0
+            status, objective = np.full(len(batch), PENDING), np.full(len(batch), np.nan)
+            for sweep in sweeps:
+                left = np.flatnonzero(status == PENDING)
+                for at in (left[part] for part in sweep.slices(len(left))):
+                    status[at], objective[at] = sweep.run(batch[at])[:2]
+            return self.program.sign * objective + 0.0
 
         return values
 

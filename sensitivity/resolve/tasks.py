@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from sensitivity.core.outcomes import PENDING, Rows, SolveOptions, Status
 from sensitivity.program.fixed_integer import FixedIntegerProblem
 from sensitivity.program.layout import Arrays
 from sensitivity.resolve.benders.by_blocks import best_plan_by_blocks
+from sensitivity.resolve.blocks.form import BlockForm
+from sensitivity.resolve.blocks.values import BlockValues, form_at
 from sensitivity.resolve.outputs import Outputs
 from sensitivity.resolve.regions.plan_values import UNDEFINED, PlanValues, entries_of
 from sensitivity.resolve.tree.batch_search import BatchSearch
@@ -59,6 +62,15 @@ class Job:
             start_is_optimal=np.array_equal(plan, self.fixed.plan),
             x=self.base.x,
         )
+
+    @cached_property
+    def block_form(self) -> BlockForm | None:
+        return form_at(self.fixed, self.base)
+
+    def sweep_blocks(self, plan: Floats, positions: Ints, wanted: Ints) -> BlockValues:
+        assert self.block_form is not None
+        fixed, limit = replace(self.fixed, plan=plan), self.search.time_limit
+        return BlockValues(fixed, self.block_form, self.base.basis, limit, positions, wanted)
 
 
 def optimize(
@@ -153,8 +165,20 @@ def search_tree(
 
 def hold(points: Ints, batch: Batch, readout: Outputs, plan: Floats, solves: int, job: Job) -> Rows:
     """The plan's value at each point. Points that need more than `solves` solves are left out."""
-    rows = Rows.pending(points, len(readout.names))
     sweep = job.sweep(plan, batch.positions, readout.entries, solves)
+    return _held_rows(sweep, points, batch, readout, job)
+
+
+def hold_by_blocks(points: Ints, batch: Batch, readout: Outputs, plan: Floats, job: Job) -> Rows:
+    """The same, leaving out the points at which the program does not fall apart into blocks."""
+    sweep = job.sweep_blocks(plan, batch.positions, readout.entries)
+    return _held_rows(sweep, points, batch, readout, job)
+
+
+def _held_rows(
+    sweep: PlanValues | BlockValues, points: Ints, batch: Batch, readout: Outputs, job: Job
+) -> Rows:
+    rows = Rows.pending(points, len(readout.names))
     for part in sweep.slices(len(batch)):
         status, objective, entries, messages = sweep.run(batch[part])
         # An optimal basis has a dual solution of the same value, so that is the bound too.

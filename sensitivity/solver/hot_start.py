@@ -11,6 +11,10 @@ phase:
 
 A capacity that every hour depends on makes each pivot cost a pass over all rows. So the rows that
 are far from binding are left out, and checked at the end.
+
+None of that is needed where the active constraints have two bounds each, as in a dispatch with
+fixed capacities: moving some to their other bound makes any basis dual feasible. Rows with one
+entry are folded into bounds first, which is what shows this in a model from linopy or PyPSA.
 """
 
 import time
@@ -21,7 +25,9 @@ import numpy as np
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
 from sensitivity.core.outcomes import Status
-from sensitivity.program.layout import Arrays
+from sensitivity.program.layout import Arrays, Pattern
+from sensitivity.program.scaling import by_entry
+from sensitivity.program.singletons import Singletons
 from sensitivity.solver.lp import (
     DEVEX,
     INACTIVE,
@@ -37,6 +43,8 @@ from sensitivity.solver.lp import (
 )
 from sensitivity.solver.session import Session, failed, open_session, seconds_until
 
+_WORTH_FOLDING = 0.1  # the share of rows that must have one entry
+_FEW_ONE_SIDED = 0.01  # of the active constraints
 _FAR = 0.25  # a row is left out if its slack is more than this share of its terms
 _PRIMAL, _DUAL = 4, 1  # HiGHS' simplex strategies
 # Perturbing would break the ties of the old optimum, each at the cost of a pivot. Without it a run
@@ -53,6 +61,31 @@ def solve_near(arrays: Arrays, basis: BasisStatus, x: Floats, time_limit: float 
     """Like `solve_lp`, where `basis` and `x` are optimal for a nearby LP of the same shape."""
     if crossed_bounds(arrays).any():
         return Answer(Status.INFEASIBLE)
+    deadline, matrix = time.monotonic() + time_limit, arrays.matrix
+    columns = by_entry(np.arange(len(x)), matrix).astype(np.intp)
+    singletons = Singletons(Pattern(matrix.indices, columns, matrix.shape), matrix.data)
+    if len(singletons.rows) < _WORTH_FOLDING * matrix.shape[0]:
+        return _solve_near(arrays, basis, x, time_limit)
+    bounds = arrays.lower[:, None], arrays.upper[:, None]
+    lower, upper = (each[:, 0] for each in singletons.fold(*bounds))
+    matrix = singletons.pattern.filled(matrix.data[singletons.entries])
+    folded = replace(arrays, lower=lower, upper=upper, matrix=matrix)
+    found = _solve_near(folded, singletons.fold_sides(basis), x, time_limit)
+    if found.status is Status.ERROR:
+        return solve_lp(arrays, basis, seconds_until(deadline))
+    if found.status is not Status.OPTIMAL or found.basis is None:
+        return Answer(found.status, pivots=found.pivots)
+    multipliers = singletons.multipliers(found.multipliers[:, None], *bounds)[:, 0]
+    # A basis is unfolded as if its sides were multipliers.
+    sides = singletons.multipliers(found.basis[:, None].astype(float), *bounds)[:, 0]
+    sides[singletons.rows] = np.sign(sides[singletons.rows])
+    return replace(found, multipliers=multipliers, basis=sides.astype(np.int8))
+
+
+def _solve_near(arrays: Arrays, basis: BasisStatus, x: Floats, time_limit: float) -> Answer:
+    one_sided = (basis != INACTIVE) & np.isinf(arrays.upper - arrays.lower)
+    if one_sided.sum() <= _FEW_ONE_SIDED * len(x) or crossed_bounds(arrays).any():
+        return solve_lp(arrays, basis, time_limit)
     deadline, count = time.monotonic() + time_limit, len(x)
     activities = arrays.activities(x)
     slack = np.minimum(activities - arrays.lower, arrays.upper - activities)[count:]

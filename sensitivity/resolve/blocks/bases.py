@@ -1,0 +1,237 @@
+"""Tries one basis, or one proof of infeasibility, on many LPs that share a matrix.
+
+A basis names the active rows R and the basic columns J. With K = A[R, J], and the other columns N
+at their bounds,
+
+    K x[J] = b[R] - A[R, N] x[N],      K' y[R] = c[J],      d = c - A' y.
+
+It is accepted only where the result meets every optimality condition, within the solver's own
+tolerances. Where entries of A differ from those that K was factored with, iterative refinement
+makes up the difference.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from sensitivity.core import tolerances as tol
+from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
+from sensitivity.program.layout import Arrays, Pattern, linear_program
+from sensitivity.program.scaling import scaling
+from sensitivity.solver.lp import INACTIVE, LOWER, PINNED, UPPER, BasisStatus
+
+NEAR_MISS = 1e3  # tolerances: infeasibility by less is left for the solver to judge
+_DENSE = 200  # up to this size, multiplying by K's inverse is quicker than sparse substitution
+_REFINEMENTS = 40
+_ROUGH = 1e-4  # the accuracy of margins, which only choose where a basis is tried
+_SMALL_COST = 1e3  # how far below the unit of the dual tolerance a cost may lie
+
+
+class SharedMatrix:
+    """The matrix of many LPs, in which only the `moving` entries differ from one to another."""
+
+    def __init__(self, pattern: Pattern, entries: Floats, moving: Ints) -> None:
+        self.pattern, self.entries, self.moving = pattern, entries, moving
+        self.height, self.width = pattern.shape
+        self._by_column = pattern.filled(entries)
+        self._by_row, self._transposed = self._by_column.tocsr(), self._by_column.T
+        free = np.full(self.height + self.width, np.inf)
+        self._blank = linear_program(np.zeros(self.width), -free, free, self._by_column)
+        scale = scaling(self._blank, np.empty(0, np.intp))
+        self.tolerance = tol.FEASIBILITY * np.concatenate([scale.columns, 1 / scale.rows])[:, None]
+
+    def times(self, x: Floats, changes: Floats) -> Floats:
+        """A x by points, where `changes` holds what each point adds to the moving entries."""
+        product: Floats = self._by_row @ x
+        if len(self.moving):
+            product += self._sums[0] @ (changes * x[self.pattern.columns[self.moving]])
+        return product
+
+    def transposed_times(self, y: Floats, changes: Floats) -> Floats:
+        product: Floats = self._transposed @ y
+        if len(self.moving):
+            product += self._sums[1] @ (changes * y[self.pattern.rows[self.moving]])
+        return product
+
+    def entries_with(self, change: Floats) -> Floats:
+        entries = self.entries.copy()
+        entries[self.moving] += change
+        return entries
+
+    def arrays(self, lps: "LPs", point: int) -> Arrays:
+        cost, lower, upper = (each[:, point].copy() for each in (lps.cost, lps.lower, lps.upper))
+        matrix = self._blank.matrix
+        if len(self.moving):
+            matrix = self.pattern.filled(self.entries_with(lps.changes[:, point]))
+        return replace(self._blank, cost=cost, lower=lower, upper=upper, matrix=matrix)
+
+    @cached_property
+    def _sums(self) -> list[Sparse]:
+        """What adds up a term for each moving entry: by row, and by column."""
+        count, pattern = len(self.moving), self.pattern
+        return [
+            sparse.csr_array((np.ones(count), (at[self.moving], np.arange(count))), (size, count))
+            for at, size in zip((pattern.rows, pattern.columns), pattern.shape, strict=True)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class LPs:
+    """The numbers of many LPs, with one point in each column."""
+
+    cost: Floats
+    lower: Floats  # by constraint
+    upper: Floats
+    changes: Floats  # to the moving entries
+    dual_tolerance: Floats
+
+    @classmethod
+    def of(cls, cost: Floats, lower: Floats, upper: Floats, changes: Floats) -> "LPs":
+        """Small costs count as if they had been raised, as in `program.scaling`."""
+        sizes = np.abs(cost)
+        largest = sizes.max(axis=0, initial=0)
+        smallest = sizes.min(axis=0, initial=np.inf, where=sizes > tol.ROUNDOFF * largest)
+        unit = np.minimum(np.minimum(largest, 1), _SMALL_COST * smallest)
+        return cls(cost, lower, upper, changes, tol.FEASIBILITY * unit + tol.LAST_DIGIT * largest)
+
+    def __len__(self) -> int:
+        return self.cost.shape[1]
+
+    def __getitem__(self, points: Ints) -> "LPs":
+        ends = np.cumsum([len(each) for each in self.parts])
+        *parts, tolerance = np.split(np.ascontiguousarray(self._by_points[points].T), ends)
+        return LPs(*parts, dual_tolerance=tolerance[0])
+
+    @cached_property
+    def _by_points(self) -> Floats:
+        """With each point's numbers side by side, which makes it quick to pick points."""
+        return np.ascontiguousarray(np.vstack([*self.parts, self.dual_tolerance]).T)
+
+    @property
+    def parts(self) -> tuple[Floats, ...]:
+        return self.cost, self.lower, self.upper, self.changes
+
+
+class Basis:
+    def __init__(self, matrix: SharedMatrix, status: BasisStatus, change: Floats) -> None:
+        """Factored with this `change` to the moving entries. Raises LinAlgError if singular."""
+        self.status, self._matrix, width = status, matrix, matrix.width
+        self._basic = np.flatnonzero(status[:width] == INACTIVE)
+        self._active = np.flatnonzero(status[width:] != INACTIVE)
+        if len(self._basic) != len(self._active):
+            raise np.linalg.LinAlgError("not square")
+        self._lower, self._upper = np.flatnonzero(status == LOWER), np.flatnonzero(status == UPPER)
+        self._unpriced = np.concatenate([self._basic, np.flatnonzero(status == PINNED)])
+        self._inactive = np.flatnonzero((status == INACTIVE) | (status == PINNED))
+        self._solve, self._solve_transposed = self._factored(matrix.entries_with(change))
+
+    def solution(self, lps: LPs, accuracy: float) -> tuple[Floats, Floats, Floats]:
+        """Activities and multipliers by points, and how far the active rows miss their bounds."""
+        matrix, width = self._matrix, self._matrix.width
+        activities, multipliers = np.zeros((2, *lps.lower.shape))
+        activities[self._lower] = lps.lower[self._lower]
+        activities[self._upper] = lps.upper[self._upper]
+        x, y, bounds = activities[:width], multipliers[width:], activities[width + self._active]
+
+        def primal_residual() -> Floats:
+            activities[width:] = matrix.times(x, lps.changes)
+            return np.asarray(bounds - activities[width + self._active])
+
+        def dual_residual() -> Floats:
+            np.subtract(lps.cost, matrix.transposed_times(y, lps.changes), out=multipliers[:width])
+            return multipliers[self._basic]
+
+        _refine(
+            y, self._active, lps.cost[self._basic], dual_residual, self._solve_transposed, accuracy
+        )
+        left = _refine(x, self._basic, primal_residual(), primal_residual, self._solve, accuracy)
+        return activities, multipliers, left
+
+    def optimal(self, lps: LPs) -> tuple[Bools, Floats, Floats]:
+        """Where this basis is optimal, and its activities and multipliers by points."""
+        activities, multipliers, residual = self.solution(lps, tol.DATA_ROUNDOFF)
+        room = self._matrix.tolerance + tol.ROUNDOFF * np.abs(activities)
+        holds = (np.maximum(lps.lower - activities, activities - lps.upper) <= room).all(axis=0)
+        holds &= (np.abs(residual) <= room[self._matrix.width + self._active]).all(axis=0)
+        allowed = lps.dual_tolerance
+        holds &= (np.abs(multipliers[self._unpriced]) <= allowed).all(axis=0)
+        holds &= (self._signed(lps, multipliers) >= -allowed).all(axis=0)
+        multipliers[self._basic] = 0
+        return holds, activities, multipliers
+
+    def margins(self, lps: LPs) -> Floats:
+        """Conditions by points, each of which is at least 0 where this basis is optimal."""
+        activities, multipliers, _ = self.solution(lps, _ROUGH)
+        at = self._inactive
+        levels = activities[at]
+        room = self._matrix.tolerance[at] + tol.ROUNDOFF * np.abs(levels)
+        prices = self._signed(lps, multipliers) + lps.dual_tolerance
+        return np.vstack([levels - lps.lower[at] + room, lps.upper[at] - levels + room, prices])
+
+    def _signed(self, lps: LPs, multipliers: Floats) -> Floats:
+        """The active constraints' multipliers, turned so that none may be negative."""
+        at = np.concatenate([self._lower, self._upper])
+        signed = multipliers[at]
+        signed[len(self._lower) :] *= -1
+        return np.where((lps.lower >= lps.upper)[at], np.inf, signed)  # an equality's is free
+
+    def _factored(self, entries: Floats) -> list[Callable[[Floats], Floats]]:
+        pattern, size = self._matrix.pattern, len(self._basic)
+        row, column = np.full(pattern.shape[0], -1), np.full(pattern.shape[1], -1)
+        row[self._active] = column[self._basic] = np.arange(size)
+        rows, columns = row[pattern.rows], column[pattern.columns]
+        at = (rows >= 0) & (columns >= 0)
+        if size <= _DENSE:
+            kernel = np.zeros((size, size))
+            kernel[rows[at], columns[at]] = entries[at]
+            inverse = np.linalg.inv(kernel)
+            return [inverse.__matmul__, inverse.T.__matmul__]
+        try:
+            factors = splu(Pattern(rows[at], columns[at], (size, size)).filled(entries[at]))
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(error) from error
+        return [factors.solve, lambda sides: factors.solve(sides, "T")]
+
+
+def proves_infeasible(matrix: SharedMatrix, ray: Floats, lps: LPs) -> Bools:
+    """Where these weights of the rows are a Farkas ray.
+
+    With m = (-A' y, y), the sum of m times the activities is 0 for every x. No x is feasible if
+    the bounds keep that sum above 0, or below it.
+    """
+    y = np.repeat(ray[:, None], len(lps), axis=1)
+    sums = matrix.transposed_times(y, lps.changes)
+    terms = np.abs(ray[matrix.pattern.rows] * matrix.entries)
+    roundoff = tol.ROUNDOFF * np.bincount(matrix.pattern.columns, terms, matrix.width)
+    weights = np.vstack([np.where(np.abs(sums) <= roundoff[:, None], 0, -sums), y])
+    proven = np.zeros(len(lps), dtype=bool)
+    for signed in (weights, -weights):
+        least = signed * np.where(signed > 0, lps.lower, np.where(signed < 0, lps.upper, 0))
+        margin = NEAR_MISS * matrix.tolerance * np.abs(signed) + tol.SAME * np.abs(least)
+        proven |= least.sum(axis=0) > margin.sum(axis=0)
+    return proven
+
+
+def _refine(
+    vector: Floats,
+    unknown: Ints,
+    left: Floats,
+    residual: Callable[[], Floats],
+    solve: Callable[[Floats], Floats],
+    accuracy: float,
+) -> Floats:
+    """Correct the unknown entries until each point's residual, at first `left`, has shrunk to
+    `accuracy` of its size or shrinks no further. Returns that residual."""
+    before = first = np.abs(left).max(axis=0, initial=0)
+    for _ in range(_REFINEMENTS):
+        vector[unknown] += solve(left)
+        left = residual()
+        size = np.abs(left).max(axis=0, initial=0)
+        if not ((size > accuracy * first) & (size < 0.8 * before)).any():
+            break
+        before = size
+    return left
