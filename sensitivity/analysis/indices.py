@@ -11,13 +11,17 @@ from sensitivity.analysis import importance, selecting
 from sensitivity.analysis.results import common, records, result
 from sensitivity.analysis.selecting import PERCENT, Selectors
 from sensitivity.core import tolerances as tol
+from sensitivity.core.batch import Batch, Move
+from sensitivity.core.cost import Budget
 from sensitivity.core.errors import InputError, listing, option, suggestion
 from sensitivity.core.notes import collects_notes
+from sensitivity.core.outcomes import SolveOptions, Status
 from sensitivity.core.progress import progress
 from sensitivity.core.selectors import Selection
 from sensitivity.core.solution import Slopes, Solution
 from sensitivity.rebuilding.model import Rebuilt
 
+_RESOLVING, _MOST_NODES = Budget(10.0), 20_000  # for the changes on a re-solve
 KINK = "a kink: the slopes differ on the two sides"
 
 
@@ -61,6 +65,9 @@ def indices(
         `right` differ, and `reason` says why. `elasticity` is in percent per percent. `dim` is
         the input's share of the total change if all rise by the same proportion (Guindon and
         Wright, 2020). `attrs["notes"]` has what must go with the figures.
+        Two more columns appear where they apply. `resolved` is the change on solving again after
+        the step, for an input with no slope because whole numbers move with it. `total` marks the
+        last rows, which repeat the effect of others and have no share.
 
     Examples
     --------
@@ -71,15 +78,23 @@ def indices(
     if metric is not None and metric not in solution.metrics:
         remedy = suggestion(metric, solution.metrics) or "This model has none."
         raise InputError(f"There is no metric named '{metric}'. {remedy}")
-    selections = _selections(solution, parameters, all, entries, changes)
-    table = _table(solution, selections, per_unit, metric)
+    rows, remarks = _selections(solution, parameters, all, entries, changes)
+    selections = [each for each in rows if each.name not in remarks]
+    table = _table(solution, rows, per_unit, metric)
+    is_total = table.index.isin(list(remarks))
     narrow = list(table.index[table.pop("near_kink")])
-    effects = table.pop("per_percent").to_numpy()
+    effects = table.pop("per_percent").to_numpy()[~is_total]
     if changes:
         directions = importance.directions(solution, selections, changes)
         effects = _common(solution, _slopes(solution, directions, metric), metric)
     shares, warnings, notes = importance.shares(selections, effects)
-    table.insert(4, "dim", shares)
+    table.insert(4, "dim", pd.Series(shares, table.index[~is_total]))
+    if is_total.any():
+        table["total"] = is_total
+        for name in table.index[is_total]:
+            table.loc[name, "reason"] = "; ".join(filter(None, [remarks[name], table.reason[name]]))
+    if metric is None and solution.plan:
+        notes += _add_changes_on_resolving(solution, rows, per_unit, table)
     if narrow:
         warnings.append(
             "These indices hold over less than a millionth of the input; see `reason`: "
@@ -95,9 +110,9 @@ def indices(
         totals = totals.rename_axis("group")
     size = table[["left", "right"]].abs().max(axis=1).fillna(np.inf)
     return result(
-        table.iloc[np.argsort(-size.to_numpy(), kind="stable")],
+        table.iloc[np.lexsort((-size.to_numpy(), is_total))],
         solution,
-        [*notes, *_notes(solution, selections, per_unit, table)],
+        [*notes, *_notes(solution, selections, per_unit, table[~is_total])],
         warnings,
         per_unit=per_unit,
         metric=metric,
@@ -107,7 +122,8 @@ def indices(
 
 def _selections(
     solution: Solution, parameters: Selectors, every: bool, entries: bool, changes: Any
-) -> list[Selection]:
+) -> tuple[list[Selection], Mapping[str, str]]:
+    """The rows, and a remark for each that is not counted."""
     if every and parameters is not None:
         raise InputError(
             f"{option('all')} and {option('parameters')} contradict each other. Give one of them."
@@ -117,10 +133,37 @@ def _selections(
     if every:
         selections = selecting.every_family(solution.parameters)
     elif parameters is None and (entries or not solution.case.uncertainty):
-        selections = selecting.families(solution, stepwise=True)
+        selections = selecting.families(solution, stepwise=True, uncounted=not entries)
+        if not entries:
+            return selections, selecting.uncounted_remarks(solution)
     else:
         selections = selecting.chosen(solution, parameters)
-    return selecting.every_entry(solution.parameters, selections) if entries else selections
+    return selecting.every_entry(solution.parameters, selections) if entries else selections, {}
+
+
+def counted(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `indices` without those that repeat the effect of others."""
+    return table[~table["total"]] if "total" in table else table
+
+
+def _add_changes_on_resolving(
+    solution: Solution, selections: Sequence[Selection], per_unit: bool, table: pd.DataFrame
+) -> list[str]:
+    """Where a side has no slope with the plan held, whole numbers have to move. Returns notes."""
+    lacking = np.flatnonzero(table[["left", "right"]].isna().any(axis=1))
+    rows = lacking[: _RESOLVING.buys(solution.cost.search, len(lacking))]
+    if len(rows):
+        moves = [Move(selections[at].positions, "add" if per_unit else "scale") for at in rows]
+        amounts = np.where(np.eye(len(rows), dtype=bool), 1 if per_unit else 1 + PERCENT, np.nan)
+        options = SolveOptions("optimize", "exact", jobs=1, node_limit=_MOST_NODES)
+        found = solution.evaluate(Batch(tuple(moves), amounts), options)
+        change = found.objective - solution.objective
+        change[np.abs(change) <= tol.noise(solution.objective)] = 0
+        if (optimal := found.status == Status.OPTIMAL).any():
+            table["resolved"] = pd.Series(change[optimal], table.index[rows[optimal]])
+    if untried := list(table.index[lacking[len(rows) :]]):
+        return [f"For the change on a re-solve with more of {listing(untried)}, use a study."]
+    return []
 
 
 def _table(

@@ -1,7 +1,7 @@
 """From what a user names to directions in parameter space."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import compress
 from typing import Any
 
@@ -32,18 +32,22 @@ def chosen(solution: Solution, selectors: Selectors = None) -> list[Selection]:
     return [select(solution.parameters, text) for text in texts]
 
 
-def families(solution: Solution, *, stepwise: bool = False) -> list[Selection]:
+def families(
+    solution: Solution, *, stepwise: bool = False, uncounted: bool = False
+) -> list[Selection]:
     """The inputs that an analysis takes if neither the caller nor the case names any.
 
-    With `stepwise` they include those that cannot move by 1%, such as a number of years.
+    With `stepwise` they include those that cannot move by 1%, such as a number of years. With
+    `uncounted` they include those that repeat the effect of others, such as a total.
     """
-    parameters = solution.parameters
+    parameters, model = solution.parameters, solution.case.model
     whole = parameters.positions  # a model may have a family in each of thousands of blocks
     named = (
-        Selection(n, whole[n]) if n in whole else select(parameters, n) for n in parameters.defaults
+        Selection(n, whole[n]) if n in whole else select(parameters, n)
+        for n in (*default_selectors(solution), *(uncounted_remarks(solution) if uncounted else ()))
     )
     offered = list(named) or every_family(parameters)
-    if not isinstance(solution.case.model, Rebuilt):
+    if not isinstance(model, Rebuilt):
         return offered
     from sensitivity.rebuilding.defaults import screened
 
@@ -51,6 +55,20 @@ def families(solution: Solution, *, stepwise: bool = False) -> list[Selection]:
     zero = [not parameters.values[each.positions].any() for each in offered]
     steps = [directions(solution, [s], per_unit) for s, per_unit in zip(offered, zero, strict=True)]
     return screened(solution, offered, sparse.hstack(steps, format="csc"), stepwise)
+
+
+def default_selectors(solution: Solution) -> Sequence[str]:
+    """Before any is left out for not moving the model. If there is none, every family is meant."""
+    model = solution.case.model
+    return (
+        model.source.defaults.counted if isinstance(model, Rebuilt) else model.parameters.defaults
+    )
+
+
+def uncounted_remarks(solution: Solution) -> Mapping[str, str]:
+    """For each default row that repeats the effect of others, why it does."""
+    model = solution.case.model
+    return model.source.defaults.uncounted if isinstance(model, Rebuilt) else {}
 
 
 def by_stem(parameters: Parameters, within: Sequence[Selection]) -> list[Selection]:

@@ -44,15 +44,21 @@ def _many(name: str, usage: str, help: str, parse: Callable[[Any], Any] = list) 
 CASE = Option(
     "case",
     "CASE",
-    "A bundled case, a case file or its folder, a .py script, a PyPSA .nc file, or an .mps, .qps "
-    "or .lp file.",
+    "A bundled case, a case file or its folder, a script or notebook, a PyPSA .nc file, or an "
+    ".mps, .qps or .lp file.",
     str,
     _NEEDED,
 )
 SOLVING = (
     _many("set", "--set INPUT=X", "Give an input another value.", assignments.values),
     _many("scale", "--scale INPUT=X", "Multiply an input by X.", assignments.factors),
-    Option("model", "--model NAME", "The variable or function of a script that is its model.", str),
+    Option(
+        "model",
+        "--model NAME",
+        "A script's model: a variable, a function, or a solve's number.",
+        str,
+    ),
+    Option("args", "--args TEXT", "A script's own arguments, in quotes.", str),
     Option("data", "--data FILE", "The .dat file of an abstract Pyomo model.", Path),
     Option("history", "--history FILE", "A record of insolation, in place of the case's.", Path),
     Option("gap", "--gap X", "The relative MILP gap.", float, tol.MIP_GAP),

@@ -69,7 +69,7 @@ def _run(
     limits.check_samples(given.get("samples", 0))
     if "parameters" in given.keys() - passed.keys():
         warnings.add(f"-p has no effect on {work.__name__}.")
-    case = sn.load(given["case"], **only("data", "history", "model"))
+    case = sn.load(given["case"], **only("data", "history", "model", "args"))
     warnings.flush()
     path: Path | None = None
     sources = (*case.sources, *(table.expanduser() for table in only("scenarios").values()))

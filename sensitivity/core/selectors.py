@@ -130,6 +130,8 @@ def _named(parameters: Parameters, name: str) -> list[Family]:
     if "*" not in name:
         aliases = (alias.family for alias in parameters.aliases)
         return [family for family in (*parameters.families, *aliases) if family.name == name]
+    if name.startswith("*."):  # in any block, as in `*.cost`
+        return [family for family in parameters.families if family.name.endswith(name[1:])]
     # A block's label, as in `plant[*].cost` or `plant[north*].cost`.
     pieces = re.split(r"([^,\[\]]*\*[^,\[\]]*)(?=[^\[]*\])", name)
     if "*" in "".join(pieces[::2]):

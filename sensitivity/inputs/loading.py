@@ -2,6 +2,8 @@
 
 import os
 import re
+import shlex
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -19,6 +21,7 @@ from sensitivity.tables.decoding import check_file
 from sensitivity.tables.problems import quoted
 
 _CASE_FILES = {".toml": read_toml, ".xlsx": read_workbook, ".xlsm": read_workbook}
+_SCRIPTS = (".py", ".ipynb")
 _MATRIX_FILES = (".mps", ".qps", ".lp")
 _COMPRESSED = re.compile(r"\.(gz|bz2|xz|zip)$")
 
@@ -28,21 +31,25 @@ def load(
     *,
     data: str | Path | None = None,
     history: str | Path | None = None,
-    model: str | None = None,
+    model: str | int | None = None,
+    args: str | Sequence[str] | None = None,
 ) -> Case:
-    """Read a case without solving it. Only a .py case and its data run code.
+    """Read a case without solving it. Only a script, a notebook and their data run code.
 
     Parameters
     ----------
     case : str or Path
-        A bundled case's name, a case file or its folder, a script (.py), a PyPSA network (.nc),
-        or a matrix file (.mps, .qps or .lp, compressed or not).
+        A bundled case's name, a case file or its folder, a script (.py), a notebook (.ipynb), a
+        PyPSA network (.nc), or a matrix file (.mps, .qps or .lp, compressed or not).
     data : str or Path, optional
         The .dat file of a script's abstract Pyomo model.
     history : str or Path, optional
         A record of one input over the years. It replaces the one that the case names.
-    model : str, optional
-        The script's variable that holds the model, or its function that returns it.
+    model : str or int, optional
+        The script's variable that holds the model, its function that returns it, or the number of
+        one of its solves, from 1.
+    args : str or list of str, optional
+        The script's own arguments, as on its command line.
 
     Returns
     -------
@@ -57,19 +64,19 @@ def load(
     path = locate(case)
     suffix = Path(_COMPRESSED.sub("", path.name.lower())).suffix
     data_file, history_file = (None if p is None else _expanded(p) for p in (data, history))
-    for argument, given in (("data", data), ("model", model)):
-        if given is not None and suffix != ".py":
+    for argument, given in (("data", data), ("model", model), ("args", args)):
+        if given is not None and suffix not in _SCRIPTS:
             raise InputError(
                 f"{option(argument)} is for a .py case, and {case} is not one. Leave it out."
             )
     if path.suffix.lower() in _CASE_FILES:
         return build_case(read_case_file(path), history_file)
-    if path.suffix.lower() == ".py":
+    if path.suffix.lower() in _SCRIPTS:
         from sensitivity.frontends.sources.cases import script_case
 
         if data_file:
             check_file(data_file)
-        loaded = script_case(path, data_file, model)
+        loaded = script_case(path, data_file, None if model is None else str(model), _split(args))
     elif path.suffix.lower() == ".nc":
         from sensitivity.frontends.frameworks.pypsa_network import read_network
         from sensitivity.frontends.sources.cases import network_case
@@ -83,8 +90,8 @@ def load(
         loaded = Case(name, name, program, notes=program.notes, named_inputs=False)
     else:
         raise InputError(
-            f"{path} is not a kind of file that holds a case. Give a .toml, .xlsx, .py, .nc, .mps, "
-            ".qps or .lp file, or the name of a bundled case."
+            f"{path} is not a kind of file that holds a case. Give a .toml, .xlsx, .py, .ipynb, "
+            ".nc, .mps, .qps or .lp file, or the name of a bundled case."
         )
     loaded = replace(loaded, sources=tuple(each.absolute() for each in (path, data_file) if each))
     return with_history(loaded, history_file) if history_file else loaded
@@ -174,6 +181,16 @@ def read_case_file(path: Path) -> CaseFile:
     if path.suffix.lower() not in _CASE_FILES:
         raise InputError(f"{path} is not a case file. Give a .toml, a .xlsx or a bundled case.")
     return _CASE_FILES[path.suffix.lower()](path)
+
+
+def _split(args: str | Sequence[str] | None) -> list[str]:
+    try:
+        return shlex.split(args) if isinstance(args, str) else [str(each) for each in args or ()]
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{option('args')} is {args!r}, which cannot be read: {error}. Write the arguments as "
+            "on the script's own command line."
+        ) from error
 
 
 def _expanded(path: str | Path) -> Path:

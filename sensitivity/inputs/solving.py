@@ -26,7 +26,7 @@ def solve(
     case: Any,
     *,
     inputs: Mapping[str, Any] | None = None,
-    model: str | None = None,
+    model: str | int | None = None,
     set: Changes = None,
     scale: Changes = None,
     gap: float = tol.MIP_GAP,
@@ -42,8 +42,9 @@ def solve(
     inputs : dict, optional
         The function's arguments: numbers, or lists, arrays, dictionaries or Series of numbers.
         It gets each back in the same type. By default they are its numeric defaults.
-    model : str, optional
-        A script's variable that holds the model, or its function that returns it.
+    model : str or int, optional
+        A script's variable that holds the model, its function that returns it, or the number of
+        one of its solves, from 1.
     set : dict, optional
         New values by selector, as editing the case would give. The narrower selector wins.
     scale : dict, optional
@@ -99,7 +100,7 @@ def solve(
     return RebuiltSolution(case, case.model, search)
 
 
-def _as_case(given: Any, inputs: Mapping[str, Any] | None, model: str | None) -> Case:
+def _as_case(given: Any, inputs: Mapping[str, Any] | None, model: str | int | None) -> Case:
     is_path = isinstance(given, str | os.PathLike)
     if model is not None and not is_path:
         raise InputError(f"{option('model')} is for the path of a .py case. Leave it out.")

@@ -102,16 +102,6 @@ def _global_names(code: CodeType) -> set[str]:
     return set(code.co_names).union(*map(_global_names, nested))
 
 
-def neighbours(text: str, folder: Path) -> list[str]:
-    """The code of the modules and packages beside a script that it imports."""
-    nodes = list(ast.walk(ast.parse(text)))
-    names = {each.name for n in nodes if isinstance(n, ast.Import) for each in n.names}
-    names |= {n.module for n in nodes if isinstance(n, ast.ImportFrom) and n.module}
-    roots = {name.partition(".")[0] for name in names}
-    files = (f for root in roots for g in (f"{root}.py", f"{root}/**/*.py") for f in folder.glob(g))
-    return [text for file in files if (text := file.read_text("utf-8-sig", "replace"))]
-
-
 def _parsed(texts: Collection[str]) -> Iterator[ast.AST]:
     for text in texts:
         with contextlib.suppress(SyntaxError, ValueError):  # a cell with magics

@@ -19,31 +19,31 @@ def screened(
     An input such as a number of years cannot move by 1%, so it is kept only if `stepwise`.
     """
     assert isinstance(solution, RebuiltSolution)
-    guessed, found = solution.model.source.guessed, solution.derivatives.along(directions)
+    source, found = solution.model.source, solution.derivatives.along(directions)
+    defaults = source.defaults
     sides = {
         s.name: each for s, each in zip(offered, found, strict=True) if isinstance(each, Sides)
     }
     stuck = {name: _why_stuck(each) for name, each in sides.items() if _why_stuck(each)}
-    family = {s.name: solution.parameters.family_at(s.positions[0]).name for s in offered}
-    idle = [name for name, each in sides.items() if family[name] in guessed and each.flat]
-    moving = {each.name for each in offered} - {*stuck, *idle}
-    roots = {family[name] for name in moving}
-    computed = [n for n in family if n in moving and roots & set(guessed.get(family[n], ()))]
-    repeatable = solution.model.source.repeatable  # if not, a note says so already
-    if stuck and repeatable:
+    idle = [name for name, each in sides.items() if name in defaults.optional and each.flat]
+    for note in defaults.notes:
+        add_note(note)
+    unvaried = [name for name in (*stuck, *defaults.stuck) if name not in defaults.uncounted]
+    if unvaried and source.repeatable:  # if not, a note says so already
         add_note(
-            f"Unless named, {listing(list(stuck), 20)} will not be varied: a small change fails, "
+            f"Unless named, {listing(unvaried, 20)} will not be varied: a small change fails, "
             "jumps or changes the model's shape. "
             f"Use {option('set')} or a study."
         )
-    if idle or computed:
+    if unmoving := [name for name in idle if name not in defaults.uncounted]:
         add_note(
-            "The default inputs leave out numbers that are computed from others, or that do not "
-            f"move the model: {listing([*computed, *idle], 20)}. Name one to vary it."
+            "The default inputs leave out what does not move the model with a small change: "
+            f"{listing(unmoving, 20)}."
         )
-    listed = {name for name in stuck if stepwise and repeatable and family[name] not in guessed}
-    kept = [each for each in offered if each.name in (moving - set(computed)) | listed]
-    if not kept:
+    listed = stuck.keys() - defaults.optional if stepwise and source.repeatable else set()
+    left_out = {*stuck, *idle} - listed
+    kept = [each for each in offered if each.name not in left_out]
+    if all(each.name in defaults.uncounted for each in kept):
         name, reason = next(iter(stuck.items()), (offered[0].name, "it does not move the model"))
         raise InputError(f"The model has no input that can be varied. For {name}, {reason}.")
     return kept

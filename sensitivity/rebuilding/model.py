@@ -3,7 +3,7 @@
 import gc
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -58,6 +58,20 @@ class Trace:
         return cls(program, positions, set(read))
 
 
+@dataclass(frozen=True)
+class Defaults:
+    """The inputs that a source offers if none is named, as selectors."""
+
+    counted: tuple[str, ...]  # if empty, every family
+    optional: Collection[
+        str
+    ] = ()  # those, counted or not, that are kept only if they move the model
+    # Rows that repeat the effect of counted ones, such as their total, each with a remark.
+    uncounted: Mapping[str, str] = field(default_factory=dict)
+    stuck: tuple[str, ...] = ()  # left out, since they are known not to move by 1%
+    notes: tuple[str, ...] = ()  # on what else is left out
+
+
 class Source(ABC):
     """A script, a function or a network, at its base values."""
 
@@ -70,9 +84,12 @@ class Source(ABC):
     by_pyomo = True  # otherwise by linopy
     repeatable = True  # whether the same inputs give the same model
     traceable: Collection[str] = ()  # the families for which `trace` may work
-    # Families that may be inputs, each with the families that it is computed from. One becomes a
-    # default input only if it moves the model and none of those does.
-    guessed: Mapping[str, Collection[str]] = {}
+    # The last families, which are no part of a journal's identity unless its study moves them.
+    unrecorded: Collection[str] = ()
+
+    @cached_property
+    def defaults(self) -> Defaults:
+        return Defaults(self.parameters.defaults)
 
     @abstractmethod
     def build(self, edits: Edits) -> Program:

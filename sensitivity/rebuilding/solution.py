@@ -231,7 +231,10 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
             if model.exact_trace(batch.positions) or checks.agrees(model, old, tests):
                 as_released = self._divider.solution(old.program)
                 return as_released.identity_for(old.translated(batch))
-        identity = [*self._base.identity(), self.parameters.names, self.parameters.values]
+        parameters, unrecorded = self.parameters, model.source.unrecorded
+        count = sum(len(at) for name, at in parameters.positions.items() if name not in unrecorded)
+        count = len(parameters.values) if (batch.positions >= count).any() else count
+        identity = [*self._base.identity(), parameters.names[:count], parameters.values[:count]]
         identity.append(model.source.text)
         editor = Editor(self.parameters, batch.moves)
         corners = checks.corners(batch)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sensitivity.analysis.hedge.result import Hedge
+from sensitivity.analysis.indices import counted
 from sensitivity.analysis.risk.result import Risk
 from sensitivity.core.solution import Solution
 from sensitivity.reporting.workload import Workload
@@ -45,9 +46,11 @@ class Analyses:
     @property
     def ranking(self) -> pd.DataFrame | None:
         """The indices to lead with. "All costs" says nothing, so a matrix has its groups'."""
-        return self.entries if self.whole_matrix and self.entries is not None else self.indices
+        if self.whole_matrix and self.entries is not None:
+            return self.entries
+        return None if self.indices is None else counted(self.indices)
 
     def leading(self, count: int) -> list[str]:
         """The inputs with the largest indices, in the order in which they were given."""
-        largest = [] if self.indices is None else list(self.indices.index[:count])
+        largest = [] if self.indices is None else list(counted(self.indices).index[:count])
         return [name for name in self.inputs if name in largest] or largest

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from sensitivity.analysis.hedge.hedge import hedge
-from sensitivity.analysis.indices import indices
+from sensitivity.analysis.indices import counted, indices
 from sensitivity.analysis.limit_values import limit_values, limits_among
 from sensitivity.analysis.ranges.ranges import seeks_profit
 from sensitivity.analysis.risk.committed import committed_break_evens
@@ -211,7 +211,7 @@ def _break_evens(found: Report, inputs: list[str]) -> pd.Series | None:
 def _with_checks(found: Report, work: Workload, solve_options: SolveOptions) -> Report:
     """With the validation of the indices, and the worth of the limits."""
     assert found.indices is not None
-    solution, given, leading = found.solution, found.settings, list(found.indices.index)
+    solution, given, leading = found.solution, found.settings, list(counted(found.indices).index)
     if work.checked:
         options = {name: given[name] for name in ("step", "per_unit", "plan", "method", "seed")}
         options |= {"jobs": solve_options.jobs, "scheduler": solve_options.scheduler}

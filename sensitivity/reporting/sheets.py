@@ -10,6 +10,7 @@ import pandas as pd
 from sensitivity.analysis.ranges.ranges import KINDS
 from sensitivity.analysis.results import stacked
 from sensitivity.analysis.risk.result import Risk
+from sensitivity.analysis.selecting import default_selectors
 from sensitivity.core import files
 from sensitivity.core.errors import InputError, SensitivityError, option
 from sensitivity.core.parameters import Family, entry_name
@@ -55,8 +56,8 @@ def inputs(solution: Solution) -> Sheets:
 
 def offered_families(solution: Solution) -> list[Family]:
     """A network has hundreds of attributes at their defaults, which would bury the others."""
-    parameters = solution.parameters
-    wanted = {f.name for text in parameters.defaults for f in split_selector(parameters, text)[0]}
+    parameters, defaults = solution.parameters, default_selectors(solution)
+    wanted = {f.name for text in defaults for f in split_selector(parameters, text)[0]}
     families = [family for family in parameters.families if family.labels]
     if len(families) <= MOST_ROWS or not wanted:
         return families

@@ -127,6 +127,7 @@ def script(tmp_path, monkeypatch):
         "model = make(1); SolverFactory('highs').solve(model); model.x.setlb(NEED * model.x.value)",
     ],
 )
+@pytest.mark.filterwarnings("ignore::sensitivity.SensitivityWarning")
 def test_the_model_is_found_however_the_script_ends(script, text):
     solution = sn.solve(script(text))
     assert (solution.objective, sides(solution, "NEED")) == (close(6), close([3, 3]))
@@ -259,15 +260,6 @@ m.cost.expr += sum(value(m.fee[i]) for i in m.fee.sparse_keys())
     assert sn.solve(script(text), scale={"fee": 2}).objective == close(4)
 
 
-def test_numbers_are_no_default_inputs_beside_params_but_are_named(script):
-    text = "model = make(NEED); model.fee = Param(initialize=4); model.cost.expr += model.fee"
-    solution = sn.solve(script(text))
-    table = sn.indices(solution)
-    assert list(table.index) == ["fee"]
-    assert "NEED" in table.attrs["notes"][0]
-    assert sides(solution, "NEED") == close([3, 3])
-
-
 def test_a_script_with_nothing_to_vary_gets_a_matrix_files_inputs(script):
     solution = sn.solve(script("model = make(len(range(NEED)))"))
     assert sn.indices(solution)["index"].to_dict() == close({"cost": 0.06, "lower": 0.06})
@@ -293,11 +285,12 @@ def test_a_computed_param_follows_its_source_unless_it_is_set(script):
 
 def test_a_param_that_is_never_read_needs_no_builds_until_validate_asks(script):
     text = (
-        "model = make(1); model.p = Param(initialize=4, mutable=True); model.cost.expr += model.p"
+        "model = make(0); model.p = Param(initialize=4, mutable=True); model.cost.expr += model.p"
     )
     solution = sn.solve(script(text))
-    sn.risk(solution, samples=100, jobs=1)
-    assert (solution.model.builds, build_cost(solution)) == (0, 0)
+    sn.risk(solution, "p", samples=100, jobs=1)
+    assert solution.model.builds == 0
+    assert build_cost(solution) == 0
     assert build_cost(sn.solve(script("model = make(NEED)"))) > 0
     peeking = sn.solve(script(text + " + model.p._value"))
     assert sn.validate(peeking, samples=0).loc["p", "index"] == close(0.08)
@@ -314,10 +307,3 @@ def test_a_model_in_a_neighbouring_package_is_built_afresh(script, tmp_path):
     (tmp_path / "parts").mkdir()
     (tmp_path / "parts" / "site.py").write_text(MAKE + DERIVED)
     assert sides(sn.solve(script("from parts.site import model")), "p") == close([21, 21])
-
-
-def test_numbers_in_a_neighbouring_module_are_named_as_left_out(script, tmp_path):
-    (tmp_path / "site_data.py").write_text("SHARE = 0.5\nSPARE = 3\nTITLE = 'a'")
-    solution = sn.solve(script("from site_data import *\nprint(TITLE); model = make(NEED * SHARE)"))
-    assert solution.objective == close(3)
-    assert "are no inputs: SHARE. To vary" in " ".join(solution.notes)

@@ -3,9 +3,11 @@
 import contextlib
 import functools
 import inspect
+import re
 import tempfile
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +17,36 @@ from pyomo.dataportal import parse_datacmds
 from sensitivity.core.errors import InputError, listing, option, suggestion
 from sensitivity.core.process import if_inside, patched
 from sensitivity.frontends.frameworks.models import is_model
-from sensitivity.frontends.scripts.running import as_python_would, explained
+from sensitivity.frontends.scripts.modules import OwnModules
+from sensitivity.frontends.scripts.numbers import Numbers
+from sensitivity.frontends.scripts.running import (
+    as_python_would,
+    explained,
+    failure_in_words,
+    without_windows,
+)
 from sensitivity.frontends.scripts.solver_calls import SolverCalls, Stop
 from sensitivity.frontends.scripts.syntax import HOOK, Instrumented
 
 VARIABLE, FUNCTION = "model", "build_model"
+_EXPORTS = {
+    "cvxpy": "as its solvers' options allow",
+    "gurobipy": 'with model.write("model.mps")',
+    "docplex": 'with model.export_as_mps("model.mps")',
+    "ortools": "with ExportModelAsMpsFormat",
+}
 
 
 class NoModelError(InputError):
     """The script ran, and left no model."""
 
 
-class LacksSolverError(InputError):
-    """It gave no model, after it had been told that a solver is not installed."""
+class RunAgainError(InputError):
+    """It gave no model, but may with this other recipe."""
+
+    def __init__(self, error: InputError, recipe: "Recipe") -> None:
+        super().__init__(str(error))
+        self.recipe = recipe
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,38 +56,83 @@ class Recipe:
     path: Path
     script: Instrumented
     folder: Path  # the working directory
+    neighbours: Mapping[str, str]  # the code of the modules beside it that it may import, by name
+    modules: dict[str, Instrumented] = field(default_factory=dict)  # see `OwnModules`
     name: str | None = None  # of the variable or function that the user chose
     data: Path | None = None
     data_text: str | None = None
+    arguments: tuple[str, ...] = ()  # for `sys.argv`
+    places: tuple[str, ...] = ()  # of a notebook's lines, in words
+    notes: tuple[str, ...] = ()
     as_main: bool = False
     all_available: bool = False  # see `SolverCalls`
-    stop_at: int | None = None  # the call to a solver at which it ends
+    stop_at: int | None = None  # the solve at which it ends
+
+    @cached_property
+    def code(self) -> str:
+        return "\n".join([self.script.text, *self.neighbours.values()])
+
+    def explaining(self, failure: str = "failed") -> contextlib.AbstractContextManager[None]:
+        return explained(self.path, self.places, failure, self.modules)
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
     model: Any
     calls: int  # to a solver
+    solves: list[int]  # those of them that were given this model, from 1
     stopped: bool  # at the last of them
-    as_handed: bool  # the model is known only as the first that went to a solver
+    as_handed: bool  # the model is known only as one that went to a solver
 
 
-def find_model(recipe: Recipe, hook: Callable[[int, Any], Any]) -> Found:
+def find_model(recipe: Recipe, numbers: Numbers) -> Found:
     calls = SolverCalls(recipe.stop_at, recipe.all_available)
     try:
-        return _found(recipe, hook, calls)
+        found = _found(recipe, numbers, calls)
     except InputError as error:
-        if calls.lacked and not recipe.all_available:
-            raise LacksSolverError(str(error)) from error.__cause__
-        raise
+        cause, count = error.__cause__, len(calls.models)
+        if cause and cause is calls.failure and recipe.stop_at != count:
+            note = failure_in_words("The model is taken from a solve that failed", cause)
+            retry = replace(recipe, stop_at=count, notes=(*recipe.notes, note))
+        elif calls.lacked and not recipe.all_available:  # as at `assert solver.available()`
+            retry = replace(recipe, all_available=True)
+        else:
+            raise type(error)(f"{error}{_advice(recipe, cause, count)}") from cause
+        raise RunAgainError(error, retry) from cause
+    if calls.rolling and recipe.name is None and recipe.stop_at is None:
+        raise InputError(
+            f"{recipe.path} solves a rolling horizon, which is {found.calls} models and has no one "
+            f"optimum. Choose a window by its number, as with {option('model', 1)}, or give the "
+            "network's variable there to solve all its snapshots at once."
+        )
+    return found
 
 
-def _found(recipe: Recipe, hook: Callable[[int, Any], Any], calls: SolverCalls) -> Found:
-    path = recipe.path
-    run_name = "__main__" if recipe.as_main else "pvsens_case"
-    with as_python_would(path, run_name, recipe.folder) as names:
-        names[HOOK], ending = hook, ""
-        with calls.watching(recipe.script.text), explained(path), _until_stopped(calls):
+def _advice(recipe: Recipe, cause: BaseException | None, solves: int) -> str:
+    if cause and solves and recipe.stop_at is None:
+        return f" To end it at its first solve, give {option('model', 1)}."
+    for library, how in _EXPORTS.items():
+        if re.search(rf"^\s*(import|from) {library}\b", recipe.code, re.MULTILINE):
+            return (
+                f" A model of {library} cannot be read. Export an MPS or LP file, {how}, and give "
+                "that file."
+            )
+    reads_arguments = re.search(r"\b(argv|argparse|click|typer)\b", recipe.code)
+    if reads_arguments and isinstance(cause, IndexError | SystemExit | ValueError):
+        return f" If it needs arguments, give them with {option('args', 'ARGUMENTS')}."
+    return ""
+
+
+def _found(recipe: Recipe, numbers: Numbers, calls: SolverCalls) -> Found:
+    path, run_name = recipe.path, "__main__" if recipe.as_main else "pvsens_case"
+    modules = OwnModules((recipe.folder / path).resolve().parent, recipe.modules, numbers)
+    with (
+        as_python_would(path, run_name, recipe.folder, recipe.arguments) as names,
+        modules.importing(list(recipe.neighbours)),
+        without_windows(recipe.code),
+    ):
+        names[HOOK], ending = numbers.hook(recipe.script), ""
+        with _running(recipe, calls):
             try:
                 exec(recipe.script.code, names)
             except SystemExit as end:  # as after `sys.exit(main())`
@@ -76,28 +140,33 @@ def _found(recipe: Recipe, hook: Callable[[int, Any], Any], calls: SolverCalls) 
                     raise
                 ending = " It ended with SystemExit."
         model = _named(recipe, names, calls)
-        handed = model is None and bool(calls.models)
-        if model is None:
+        if handed := model is None and bool(calls.models):
+            model = calls.models[-1 if calls.stopped else 0]
+        elif model is None:
             model = (
-                calls.models[-1 if calls.stopped else 0] if handed else _only(recipe, names, ending)
+                next(iter(calls.instances.values()))
+                if calls.instances
+                else _only(recipe, names, ending)
             )
-        return Found(_with_data(recipe, model), len(calls.models), calls.stopped, handed)
+        solves = [at for at, each in enumerate(calls.models, 1) if each is model]
+        return Found(_with_data(recipe, model), len(calls.models), solves, calls.stopped, handed)
 
 
 @contextlib.contextmanager
-def _until_stopped(calls: SolverCalls) -> Iterator[None]:
-    try:
-        yield
-    except (Stop, Exception, SystemExit):  # a bare `except:` may have caught the Stop, and gone on
-        if not calls.stopped:
-            raise
+def _running(recipe: Recipe, calls: SolverCalls) -> Iterator[None]:
+    with calls.watching(recipe.code), recipe.explaining():
+        try:
+            yield
+        except (Stop, Exception, SystemExit):  # a bare `except:` may have caught the Stop
+            if not calls.stopped:
+                raise
 
 
 def _named(recipe: Recipe, names: dict[str, Any], calls: SolverCalls) -> Any:
     """The model that a name picks, or None if the choice falls to the solver calls."""
 
     def called(name: str) -> Any:
-        with calls.watching(recipe.script.text), explained(recipe.path), _until_stopped(calls):
+        with _running(recipe, calls):
             if is_model(model := names[name]()):
                 return model
         if not calls.models:
@@ -179,7 +248,7 @@ def _with_data(recipe: Recipe, model: Any) -> Any:
     remedy = option("data", "FILE.dat")
     where = f"with the data in {data}" if data else f"without data (give {remedy})"
     try:
-        with _as_pyomo_reads(recipe) as name, explained(path, f"cannot be built {where}"):
+        with _as_pyomo_reads(recipe) as name, recipe.explaining(f"cannot be built {where}"):
             instance = model.create_instance(name)
     except InputError as error:
         if data is not None:

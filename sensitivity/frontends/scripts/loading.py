@@ -1,13 +1,16 @@
 """Loads a script: its first run, and the shortest way to run it again for the same model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from sensitivity.core import limits
-from sensitivity.core.errors import InputError, warn
+from sensitivity.core.errors import InputError, listing, option, warn
 from sensitivity.core.parameters import Parameters
 from sensitivity.core.process import exclusive
-from sensitivity.frontends.scripts.finding import FUNCTION, LacksSolverError, NoModelError, Recipe
+from sensitivity.frontends.scripts.finding import Found, NoModelError, Recipe, RunAgainError
+from sensitivity.frontends.scripts.modules import neighbours
+from sensitivity.frontends.scripts.notebooks import read_notebook
 from sensitivity.frontends.scripts.running import explained
 from sensitivity.frontends.scripts.script import Run, Script, run
 from sensitivity.frontends.scripts.syntax import instrumented
@@ -18,34 +21,92 @@ from sensitivity.tables.decoding import decode, read_bytes
 _LARGE = 50_000  # numbers in a model whose second build would be felt
 
 
-def load_script(path: Path, data: Path | None = None, model: str | None = None) -> Script:
-    """`model` names the variable or function that gives the model."""
+def load_script(
+    path: Path, data: Path | None = None, model: str | None = None, arguments: Sequence[str] = ()
+) -> Script:
+    """`model` names the variable or function that gives the model, or numbers one of the solves."""
     with exclusive():  # or another thread's script may have changed the working directory
-        return _loaded(path, data, model)
-
-
-def _loaded(path: Path, data: Path | None, model: str | None) -> Script:
-    source = read_bytes(path, limits.FILE_BYTES)
-    if b"\0" in source:
-        raise InputError(f"{path} is not text that Python can read. Save it as UTF-8.")
-    with explained(path):
-        script = instrumented(source, str(path), [model or FUNCTION])
-    is_dat = data is not None and data.suffix.lower() == ".dat"
-    text = decode(read_bytes(data, limits.FILE_BYTES), str(data)) if data and is_dat else None
-    recipe, first = _first_run(Recipe(path, script, Path.cwd(), model, data, text))
-    found = first.found
-    if found.as_handed and not found.stopped:  # the script may have changed it since
-        recipe = replace(recipe, stop_at=1)
-        first = run(recipe, learning=True)
+        recipe = _recipe(path, data, model, arguments)
+        chosen = recipe.stop_at
+        recipe, first = _first_run(recipe)
         found = first.found
-    own = first.program.parameters
+        if chosen and found.calls < chosen:
+            raise InputError(
+                f"{option('model', model)} asks for solve {chosen}, but {path} "
+                f"{'lacks the solver for' if found.stopped else 'ends after'} solve {found.calls}."
+            )
+        if found.as_handed and not found.stopped:  # the script may have changed it since
+            recipe = replace(recipe, stop_at=1)
+            first = run(recipe, learning=True)
+        recipe, base, obstacle = _repeated(recipe, first)
+    warning = "" if model else _which_solve(recipe, found, obstacle)
+    recipe = replace(recipe, notes=(*recipe.notes, *filter(None, [warning])))
+    script = Script(recipe, base, obstacle=obstacle)
+    for each in filter(None, [obstacle and script.notes[0], warning]):
+        warn(each)
+    return script
+
+
+def _recipe(path: Path, data: Path | None, model: str | None, arguments: Sequence[str]) -> Recipe:
+    content = read_bytes(path, limits.FILE_BYTES)
+    source: bytes | str = content
+    folder, places, notes = Path.cwd(), tuple[str, ...](), []
+    if is_notebook := path.suffix.lower() == ".ipynb":
+        source, places, skipped = read_notebook(decode(content, str(path)), path)
+        path, data = path.absolute(), data and data.absolute()
+        folder = path.parent  # where Jupyter runs it
+        if skipped:
+            shown = listing([f"'{line:.40}'" for line in skipped])
+            notes.append(f"The notebook's magics and shell lines are skipped: {shown}.")
+    elif b"\0" in content:
+        raise InputError(f"{path} is not text that Python can read. Save it as UTF-8.")
+    with explained(path, places):
+        script = instrumented(source, str(path))
+    is_dat = data is not None and data.suffix.lower() == ".dat"
+    is_number = model is not None and model.lstrip("-").isdecimal()
+    if model and is_number and int(model) < 1:
+        raise InputError(f"{option('model', model)} is no solve. They are numbered from 1.")
+    return Recipe(
+        path,
+        script,
+        folder,
+        neighbours(script.text, path.resolve().parent),
+        name=None if is_number else model,
+        data=data,
+        data_text=decode(read_bytes(data, limits.FILE_BYTES), str(data))
+        if data and is_dat
+        else None,
+        arguments=tuple(arguments),
+        places=places,
+        notes=tuple(notes),
+        as_main=is_notebook or is_number,
+        stop_at=int(model) if model and is_number else None,
+    )
+
+
+def _first_run(recipe: Recipe) -> tuple[Recipe, Run]:
+    try:
+        return recipe, run(recipe, learning=True, first=True)
+    except RunAgainError as error:
+        retry = error.recipe
+    except NoModelError:
+        if recipe.as_main or "__name__" not in recipe.script.text:
+            raise
+        retry = replace(recipe, as_main=True)
+    return _first_run(retry)
+
+
+def _repeated(recipe: Recipe, first: Run) -> tuple[Recipe, Run, str]:
+    """The recipe for later builds and a run of it; or else the first run, and the obstacle."""
+    found, own = first.found, first.program.parameters
     all_on_tape = own.families and not (own.immutable or first.watch.read or found.calls)
-    if all_on_tape and first.program.layout.size > _LARGE and "random" not in script.text:
-        return Script(recipe, first)  # it may never be built again, and if so is checked then
-    # Best is to stop at the first call to a solver, then at the last, and else not at all.
-    stops: list[int | None] = list(dict.fromkeys([1, found.calls])) if found.calls else []
+    if all_on_tape and first.program.layout.size > _LARGE and "random" not in recipe.script.text:
+        return recipe, first, ""  # it may never be built again, and if so is checked then
+    # Best is to stop at the model's first solve, then at its last, and else not at all.
+    solves = found.solves or ([1, found.calls] if found.calls else [])
+    stops: list[int | None] = [*dict.fromkeys([*solves[:1], *solves[-1:]]), None]
     obstacle = ""
-    for stop_at in stops if found.stopped else [*stops, None]:
+    for stop_at in [found.calls] if found.stopped else stops:
         shorter = replace(recipe, stop_at=stop_at)
         try:
             again = run(shorter, learning=True)
@@ -53,20 +114,25 @@ def _loaded(path: Path, data: Path | None, model: str | None) -> Script:
             obstacle = f"When it is run a second time, {error} Make it able to run again."
             continue
         if Frame(first.program).same(again.program):
-            return Script(shorter, again)
-        obstacle = different_each_time(str(path), Parameters(()))
-    once = Script(recipe, first, obstacle=obstacle)
-    warn(once.notes[0])
-    return once
+            return shorter, again, ""
+        obstacle = different_each_time(str(recipe.path), Parameters(()))
+    return recipe, first, obstacle
 
 
-def _first_run(recipe: Recipe) -> tuple[Recipe, Run]:
-    try:
-        return recipe, run(recipe, learning=True, first=True)
-    except LacksSolverError:  # as at `assert solver.available()`
-        retry = replace(recipe, all_available=True)
-    except NoModelError:
-        if recipe.as_main or "__name__" not in recipe.script.text:
-            raise
-        retry = replace(recipe, as_main=True)
-    return _first_run(retry)
+def _which_solve(recipe: Recipe, found: Found, obstacle: str) -> str:
+    """A warning, unless the model is that of the script's only solve. `found` is its first."""
+    which, path = recipe.stop_at, recipe.path
+    if which is None and found.calls and not obstacle:
+        return (
+            f"These results are of the model as {path} leaves it, which is not the one that it "
+            f"solves last. For that, give {option('model', found.calls)}."
+        )
+    if found.calls < 2:
+        return ""
+    other = 1 if which == found.calls else found.calls
+    return (
+        f"{path} solves {'two' if found.calls == 2 else found.calls} models"
+        f"{' or more' if found.stopped else ''}, one after another. These results are of "
+        f"{f'number {which}' if which else 'one'} alone. Choose another by its number, as with "
+        f"{option('model', other)}."
+    )

@@ -1,22 +1,39 @@
-"""Records a script's top-level numbers as it assigns them, and changes those that are edited.
+"""Records the user's numbers as the code assigns them, and changes those that are edited.
 
 Each entry is changed where it gets its last value, so that what is computed from it follows. That
 place is known by its turn among the assignments to the name, which is the same in either branch of
-an `if`.
+an `if`. In a function the turns start again with each call, since an edit acts in every call.
 """
 
 import contextlib
+import inspect
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sensitivity.core.parameters import Family, Label
 from sensitivity.frontends.scripts.params import Change
-from sensitivity.frontends.scripts.syntax import Site
+from sensitivity.frontends.scripts.syntax import HOOK, Instrumented, Kind, Site
+from sensitivity.frontends.sources import containers
 from sensitivity.frontends.sources.containers import carried_over, family_of, with_numbers
+
+_MOST_CALLS = (
+    200  # beyond this a function is a rule for each row, and only its scalars are followed
+)
+
+
+class Variable(NamedTuple):
+    """A name in the user's code. The parts are those of its `Site`."""
+
+    module: str
+    scope: str
+    name: str
+    kind: Kind = "statement"
+    call: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,43 +44,84 @@ class Assigned:
     family: Family | None = None
     turns: Mapping[Label, int] = field(default_factory=dict)  # at which each entry got its value
     reused: bool = False  # if the name held other numbers before it was last bound
+    of_objects: bool = False  # see `containers.holds_objects`
 
 
 class Numbers:
-    """The hook of one run. Names are those of `Site.variable`."""
+    """The hooks of one run."""
 
-    def __init__(
-        self, sites: Sequence[Site], changes: Mapping[str, tuple[Assigned, Change]], learning: bool
-    ) -> None:
-        self._sites, self._changes, self._learning = sites, changes, learning
-        self.assigned: dict[str, Assigned] = {}
-        self._turns: Counter[str] = Counter()
-        self._changed: dict[str, set[Label]] = defaultdict(set)
+    def __init__(self, changes: Mapping[Variable, tuple[Assigned, Change]], learning: bool) -> None:
+        self._changes, self._learning = changes, learning
+        self._assigned: dict[Variable, Assigned] = {}
+        self._first_call: dict[Variable, Assigned] = {}
+        self._varying: set[Variable] = set()  # from call to call, so that they have no one value
+        self._calls, self._turns = Counter[Variable](), Counter[Variable]()
+        self._last_site: dict[Variable, int] = {}
+        self._changed: dict[Variable, set[Label]] = defaultdict(set)
 
-    @property
+    def assigned(self) -> dict[Variable, Assigned]:
+        for variable in self._first_call:
+            self._compare_calls(variable)
+        return {
+            k: was for k, was in self._assigned.items() if k not in self._varying and was.family
+        }
+
     def missed(self) -> list[str]:
         """The names that were to be changed, and that the run did not assign as often."""
-        return [name for name, (was, _) in self._changes.items() if self._turns[name] < was.start]
+        return [k.name for k, (was, _) in self._changes.items() if self._turns[k] < was.start]
 
-    def __call__(self, number: int, value: Any) -> Any:
-        site = self._sites[number]
-        name, family = site.variable, None
-        self._turns[name] += 1
-        if self._learning or name in self._changes:
-            with contextlib.suppress(RecursionError):  # a container that holds itself
-                family = family_of("", value)
-        if family and name in self._changes:
-            edited = self._edited(name, family)
+    def hook(self, code: Instrumented) -> Callable[..., Any]:
+        def call(number: int, value: Any, owner: Any = None) -> Any:
+            if not (self._learning or self._changes):
+                return value
+            site = code.sites[number]
+            variable = _variable(code.module, site, owner)
+            if variable is None or not (self._learning or variable in self._changes):
+                return value
+            if variable.scope or variable.kind != "statement":
+                if number <= self._last_site.get(variable, -1):
+                    self._next_call(variable, value)
+                self._last_site[variable] = number
+            return self._seen(variable, value, site.fills and site.kind == "statement")
+
+        return call
+
+    def _next_call(self, variable: Variable, value: Any) -> None:
+        self._turns[variable] = 0
+        self._changed.pop(variable, None)
+        self._calls[variable] += 1
+        if self._calls[variable] > _MOST_CALLS and not containers.is_number(value):
+            self._varying.add(variable)
+        if variable in self._assigned:
+            self._compare_calls(variable)
+            del self._assigned[variable]
+
+    def _compare_calls(self, variable: Variable) -> None:
+        if latest := self._assigned.get(variable):
+            first = self._first_call.setdefault(variable, latest)
+            if _by_label(first.family) != _by_label(latest.family):
+                self._varying.add(variable)
+
+    def _seen(self, variable: Variable, value: Any, fills: bool) -> Any:
+        self._turns[variable] += 1
+        if variable in self._varying and variable not in self._changes:
+            return value
+        family = None
+        with contextlib.suppress(RecursionError):  # a container that holds itself
+            family = family_of("", value)
+        if family and variable in self._changes:
+            edited = self._edited(variable, family)
             if (edited.values != family.values).any():
                 # Where the script itself writes into a container, so may we.
                 changed = with_numbers(value, edited.values)
-                family, value = edited, carried_over(value, changed, in_place=site.fills)
+                family, value = edited, carried_over(value, changed, in_place=fills)
         if self._learning:
-            self._record(name, family, site.fills)
+            self._record(variable, family, fills, bool(family) and containers.holds_objects(value))
         return value
 
-    def _edited(self, name: str, family: Family) -> Family:
-        (was, change), turn, done = self._changes[name], self._turns[name], self._changed[name]
+    def _edited(self, variable: Variable, family: Family) -> Family:
+        (was, change), turn = self._changes[variable], self._turns[variable]
+        done = self._changed[variable]
         # An entry that only this run has is changed when it first appears.
         due = [
             turn >= was.turns.get(each, was.start) and each not in done for each in family.labels
@@ -72,14 +130,49 @@ class Numbers:
         changed = change(list(family.labels), family.values)
         return replace(family, values=np.where(due, changed, family.values))
 
-    def _record(self, name: str, family: Family | None, fills: bool) -> None:
-        turn = self._turns[name]
-        before = self.assigned.get(name, Assigned(turn))
+    def _record(
+        self, variable: Variable, family: Family | None, fills: bool, objects: bool
+    ) -> None:
+        turn = self._turns[variable]
+        before = self._assigned.get(variable, Assigned(turn))
         if not fills:
             before = Assigned(turn, reused=before.reused or before.family is not None)
         old, new = _by_label(before.family), _by_label(family)
         turns = {k: before.turns[k] if old.get(k) == value else turn for k, value in new.items()}
-        self.assigned[name] = Assigned(before.start, family, turns, before.reused)
+        self._assigned[variable] = Assigned(before.start, family, turns, before.reused, objects)
+
+
+def _variable(module: str, site: Site, owner: Any) -> Variable | None:
+    """`owner` is the function of an argument, or the object of an attribute."""
+    if site.kind == "argument":
+        return _argument(site, owner)
+    if site.kind == "attribute":
+        if isinstance(owner, ModuleType):
+            return Variable(owner.__name__, "", site.name) if HOOK in vars(owner) else None
+        if site.fills and containers.is_record(owner):
+            return None  # the record has it, as a field
+        if hasattr(getattr(owner, "__dict__", {}).get(site.name), "parent_component"):
+            return None  # it sets a Param or a Var
+    return Variable(module, site.scope, site.name, site.kind)
+
+
+def _argument(site: Site, callee: Any) -> Variable | None:
+    """None unless it is the user's own function, or a class whose fields are not inputs."""
+    if isinstance(callee, type):
+        if containers.PLAIN not in vars(callee) or containers.is_plain(callee):
+            return None
+    elif not inspect.isroutine(callee) or HOOK not in getattr(callee, "__globals__", ()):
+        return None
+    name = site.name
+    if not name:
+        try:
+            known = inspect.signature(callee).parameters.values()
+        except (TypeError, ValueError):  # its constructor is not written in Python
+            return None
+        names = [each.name for each in known if each.kind < each.VAR_POSITIONAL]
+        name = names[site.position] if site.position < len(names) else ""
+    scope = callee.__qualname__.replace(".<locals>", "")
+    return Variable("", scope, name, "argument", site.call) if name else None
 
 
 def _by_label(family: Family | None) -> dict[Label, float]:

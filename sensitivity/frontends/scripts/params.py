@@ -19,10 +19,13 @@ from pyomo.core.base.var import VarData
 from sensitivity.core.arrays import Floats
 from sensitivity.core.parameters import Family, Label
 from sensitivity.core.process import if_inside, patched
+from sensitivity.frontends.scripts.running import callers
+from sensitivity.frontends.scripts.solver_calls import PYOMO_TOOLS
 from sensitivity.frontends.sources.containers import like
 
 Key = tuple[str, int]
 Change = Callable[[list[Label], Floats], Floats]
+_LIBRARIES = (*PYOMO_TOOLS, "oemof.")
 _TAG = "_pvsens_key"  # an attribute, so that a clone of the model keeps it
 
 
@@ -40,6 +43,7 @@ class Watch:
         self.writes: Counter[tuple[Key, Label]] = Counter()
         self.changed: dict[tuple[Key | None, Label], float] = {}  # the new values
         self.read: set[Key | None] = set()
+        self.by_library: dict[Key | None, bool] = {}  # if one made or fixed it for its own ends
         self._names: Counter[str] = Counter()
         self._declaring = False
 
@@ -51,6 +55,7 @@ class Watch:
             if param.is_constructed():
                 return
             key = self._key(param)
+            self._note_author(key)
             param._mutable = param._mutable or key in self._mutable
             construct(param, *arguments, **options)
             if key in self._changes or key in self._mutable:
@@ -65,6 +70,7 @@ class Watch:
         def fixed(entry: Any, *arguments: Any, **options: Any) -> None:
             fix(entry, *arguments, **options)
             self._written(entry, entry.index())
+            self._note_author(self._key(entry.parent_component()))
 
         def noted(method: Callable[..., Any]) -> Callable[..., Any]:
             def read(entry: Any, *arguments: Any, **options: Any) -> Any:
@@ -93,6 +99,11 @@ class Watch:
             self._names[name] += 1
             setattr(component, _TAG, key)
         return key
+
+    def _note_author(self, key: Key) -> None:
+        """Decided once, as a library may fix a million entries."""
+        if key not in self.by_library:
+            self.by_library[key] = any(name.startswith(_LIBRARIES) for name, _ in callers())
 
     def _declare(self, param: Any, key: Key) -> None:
         """Entries are changed past the Param's domain, which may be whole numbers."""

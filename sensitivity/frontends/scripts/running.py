@@ -1,18 +1,27 @@
 """Runs the user's code, and leaves the caller's process as it was."""
 
 import contextlib
+import functools
+import importlib
 import logging
 import os
 import sys
 import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from sensitivity.core.errors import InputError
-from sensitivity.core.process import Forwarding, isolated, null_stream, stream_on
+from sensitivity.core.process import (
+    Forwarding,
+    if_inside,
+    isolated,
+    null_stream,
+    patched,
+    stream_on,
+)
 
 _LONGEST_CAUSE = 500  # characters of the user's own error message
 
@@ -23,15 +32,32 @@ def failure_in_words(what: str, error: BaseException) -> str:
 
 
 @contextlib.contextmanager
-def explained(path: Path, failure: str = "failed") -> Iterator[None]:
-    """Any error of the script becomes an `InputError` that gives its line."""
+def explained(
+    path: Path, places: Sequence[str] = (), failure: str = "failed", modules: Collection[str] = ()
+) -> Iterator[None]:
+    """Any error of the script becomes an `InputError` that gives its line.
+
+    A notebook has `places`, one for each line. `modules` are the files of the user's own.
+    """
     try:
         yield
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
-        place = f"{path}, line {lines[-1]}," if lines else str(path)
+        lines = [frame.lineno or 1 for frame in frames if frame.filename == str(path)]
+        place = str(path)
+        if lines:
+            place += f", {places[lines[-1] - 1] if places else f'line {lines[-1]}'},"
+        if inner := [frame for frame in frames if frame.filename in modules]:
+            failure += f" in {Path(inner[-1].filename).name}, line {inner[-1].lineno}"
         raise InputError(failure_in_words(f"{place} {failure}", error)) from error
+
+
+def callers() -> Iterator[tuple[str, str]]:
+    """The module and the function of each call that led here from the script, the latest first."""
+    for frame, _ in traceback.walk_stack(sys._getframe(1)):
+        if (module := str(frame.f_globals.get("__name__"))).endswith("scripts.finding"):
+            return
+        yield module, frame.f_code.co_name
 
 
 @contextlib.contextmanager
@@ -76,16 +102,17 @@ def _give_back(borrowed: Forwarding) -> None:
 
 
 @contextlib.contextmanager
-def as_python_would(path: Path, name: str, folder: Path) -> Iterator[dict[str, Any]]:
+def as_python_would(
+    path: Path, name: str, folder: Path, arguments: Sequence[str]
+) -> Iterator[dict[str, Any]]:
     """The globals for the script, as `python FILE` in `folder` would set things up.
 
     For use inside `quietly` or `aloud`, which give the caller its own settings back.
     """
-    module, home = ModuleType(name), (folder / path).resolve().parent
-    module.__file__ = str(path)
-    imported, replaced = sys.modules.copy(), sys.modules.get(name)
-    sys.argv, sys.modules[name] = [str(path)], module
-    sys.path.insert(0, str(home))
+    module, replaced = ModuleType(name), sys.modules.get(name)
+    vars(module).update(__file__=str(path), display=_display)
+    sys.argv, sys.modules[name] = [str(path), *arguments], module
+    sys.path.insert(0, str((folder / path).resolve().parent))
     logging.root.handlers = []
     logging.getLogger("pyomo").setLevel(logging.CRITICAL)  # it logs each error before raising it
     try:
@@ -94,15 +121,34 @@ def as_python_would(path: Path, name: str, folder: Path) -> Iterator[dict[str, A
     finally:
         sys.modules.pop(name, None)
         sys.modules.update({name: replaced} if replaced else {})
-        # A neighbouring module may hold the model, and must be run afresh for the next build.
-        new = sys.modules.keys() - imported if len(sys.modules) != len(imported) else ()
-        for neighbour in [each for each in new if _is_neighbour(each, home)]:
-            del sys.modules[neighbour]
 
 
-def _is_neighbour(name: str, home: Path) -> bool:
-    found = vars(sys.modules[name]) if isinstance(sys.modules[name], ModuleType) else {}
-    file = Path(found.get("__file__") or next(iter(found.get("__path__") or ()), ""))
-    installed = "site-packages" in file.parts or file.is_relative_to(Path(os.__file__).parent)
-    ours = name.partition(".")[0] == __name__.partition(".")[0]
-    return file.is_relative_to(home) and not (installed or ours)
+def _display(*objects: Any, **_: Any) -> None:
+    """Jupyter's, which code from a notebook uses without importing it."""
+    print(*objects, sep="\n")
+
+
+@contextlib.contextmanager
+def without_windows(code: str) -> Iterator[None]:
+    """No figure waits to be closed by hand, and none stays open afterwards."""
+    if "matplotlib.pyplot" not in sys.modules and "pyplot" not in code:
+        yield
+        return
+    pyplot = importlib.import_module("matplotlib.pyplot")
+    before = set(pyplot.get_fignums())
+    show = functools.wraps(pyplot.show)(if_inside(lambda *_, **__: None, pyplot.show))
+    opened: list[Any] = []
+
+    def figure(*arguments: Any, **options: Any) -> Any:
+        opened.append(new_figure(*arguments, **options))
+        return opened[-1]
+
+    new_figure = pyplot.figure
+    with patched((pyplot, "show", show), (pyplot, "figure", if_inside(figure, new_figure))):
+        if before:
+            figure()  # or the script would draw on the caller's
+        try:
+            yield
+        finally:
+            for each in opened:
+                pyplot.close(each)

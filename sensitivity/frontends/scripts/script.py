@@ -1,4 +1,4 @@
-"""A script as a source of builds. Its inputs are its Params, fixed Vars and top-level numbers."""
+"""A script as a source of builds. Its inputs are its Params, fixed Vars and plain numbers."""
 
 import copy
 from collections.abc import Collection, Mapping, Sequence
@@ -10,21 +10,20 @@ import numpy as np
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
 from sensitivity.core.batch import Move
-from sensitivity.core.errors import InputError, listing, option
+from sensitivity.core.errors import InputError, listing
 from sensitivity.core.parameters import Family, Label
 from sensitivity.frontends.frameworks.models import compile_any
-from sensitivity.frontends.scripts import params
-from sensitivity.frontends.scripts.finding import Found, Recipe, find_model
-from sensitivity.frontends.scripts.numbers import Assigned, Numbers
-from sensitivity.frontends.scripts.params import Key, Watch
+from sensitivity.frontends.scripts import inputs, params
+from sensitivity.frontends.scripts.finding import FUNCTION, Found, Recipe, find_model
+from sensitivity.frontends.scripts.inputs import Number
+from sensitivity.frontends.scripts.numbers import Assigned, Numbers, Variable
+from sensitivity.frontends.scripts.origins import Nudged
+from sensitivity.frontends.scripts.params import Change, Key, Watch
 from sensitivity.frontends.scripts.running import aloud, quietly
-from sensitivity.frontends.scripts.syntax import imported_numbers
-from sensitivity.frontends.sources.containers import default_selectors
 from sensitivity.program.program import Program
-from sensitivity.rebuilding.branches import neighbours
 from sensitivity.rebuilding.edits import Editor, Edits, edited_values
-from sensitivity.rebuilding.frame import Frame
-from sensitivity.rebuilding.model import Source, Trace
+from sensitivity.rebuilding.frame import Frame, differ
+from sensitivity.rebuilding.model import Defaults, Source, Trace
 
 _NUDGE = 1.001  # the factor at which a new trace is compared with a build
 _RELEASED_TRIES = 24
@@ -35,7 +34,7 @@ class Places:
     """Where each input gets its value as the script runs."""
 
     keys: Mapping[str, Key | None] = field(default_factory=dict)  # of the Params and Vars
-    numbers: Mapping[str, tuple[str, Assigned]] = field(default_factory=dict)  # with its variable
+    numbers: Mapping[str, Number] = field(default_factory=dict)
     writes: Mapping[tuple[Key, Label], int] = field(default_factory=dict)
 
 
@@ -44,7 +43,7 @@ class Run:
     program: Program
     found: Found
     watch: Watch
-    numbers: dict[str, Assigned]  # by variable, if they were asked for
+    numbers: dict[Variable, Assigned]  # if they were asked for
 
 
 def run(
@@ -63,17 +62,17 @@ def run(
     places = places or Places()
     changes = {name: partial(_applied, layers, name) for edits in layers for name in edits}
     by_variable = {
-        variable: (assigned, changes[name])
-        for name, (variable, assigned) in places.numbers.items()
-        if name in changes
+        variable: (assigned, partial(_within, changes[name], start))
+        for name in changes.keys() & places.numbers.keys()
+        for start, (variable, assigned) in places.numbers[name].places.items()
     }
     by_key = {key: changes[name] for name, key in places.keys.items() if key and name in changes}
     watch = Watch(by_key, places.writes, {key for name in mutable if (key := places.keys[name])})
-    numbers = Numbers(recipe.script.sites, by_variable, learning)
+    numbers = Numbers(by_variable, learning)
     with aloud() if first else quietly(), watch.watching(reads=learning):
         found = find_model(recipe, numbers)
-    if numbers.missed:
-        raise InputError(f"{recipe.path} then no longer assigns {listing(numbers.missed)}.")
+    if missed := numbers.missed():
+        raise InputError(f"{recipe.path} then no longer assigns {listing(missed)}.")
     program = compile_any(found.model)
     own, now = program.parameters, params.components(found.model) if changes else {}
     values = own.values.copy()
@@ -89,7 +88,24 @@ def run(
             )
     if changes:
         program = replace(program, parameters=own.with_values(values))
-    return Run(program, found, watch, numbers.assigned)
+    return Run(program, found, watch, numbers.assigned())
+
+
+def _within(change: Change, start: Label, labels: list[Label], values: Floats) -> Floats:
+    return change([(*start, *label) for label in labels] if start else labels, values)
+
+
+def _families(built: Run) -> dict[str, tuple[Family, Key | None]]:
+    """Those of the Params and the fixed Vars."""
+    own, found = built.program.parameters, {}
+    declared = {family.name: family for family in own.families}
+    for name, component in params.components(built.found.model).items():
+        key, family = params.key_of(component), declared.get(name)
+        if name in own.immutable and key:
+            family = params.immutable_family(component)
+        if family:
+            found[name] = family, key
+    return found
 
 
 def _applied(layers: Sequence[Edits], name: str, labels: Sequence[Label], values: Floats) -> Floats:
@@ -113,42 +129,74 @@ class Script(Source):
         """
         self.name, self.program = str(recipe.path), base.program
         self._obstacle, self.repeatable = obstacle, not obstacle
-        self.text = recipe.script.text + (recipe.data_text or "")
-        home = (recipe.folder / recipe.path).resolve().parent
-        self.code = [recipe.script.text, *neighbours(recipe.script.text, home)]
+        self.text = recipe.script.text + (recipe.data_text or "") + "\0".join(recipe.arguments)
+        every = [recipe.script, *recipe.modules.values()]
+        self.code = [each.text for each in every]
         self._recipe, self._layers, own = recipe, layers, base.program.parameters
 
-        declared, families, keys = {f.name: f for f in own.families}, [], {}
+        declared = _families(base)
+        keys = {name: key for name, (_, key) in declared.items()}
         components = params.components(base.found.model)
-        for name, component in components.items():
-            key, family = params.key_of(component), declared.get(name)
-            if name in own.immutable and key:
-                family = params.immutable_family(component)
-            if family:
-                families.append(family)
-                keys[name] = key
-        self.by_pyomo = bool(components)
-        numbers = self._numbers(base, taken=keys)
+        self.by_pyomo, self.traceable = bool(components), set(keys)
+        self.user_params = [name for name in keys if not base.watch.by_library.get(keys[name])]
+        sums = {name for each in every for name in each.sums}
+        assigned = {
+            variable: was
+            for variable, was in base.numbers.items()
+            if variable.name not in sums or (was.family and was.family.values.any())
+        }
+        self.numbers = inputs.named_numbers(assigned, keys, recipe.name or FUNCTION)
+        self.unrecorded = {name for name, each in self.numbers.items() if not each.top_level}
         earlier = earlier or Places()
-        assigned = {name: (v, base.numbers[v]) for name, (v, _) in numbers.items()}
         self._places = Places(
-            {**earlier.keys, **keys}, {**earlier.numbers, **assigned}, base.watch.writes
+            {**earlier.keys, **keys}, {**earlier.numbers, **self.numbers}, base.watch.writes
         )
-        self.traceable = set(keys)
-
-        uses_params = any(params.is_param(components[name]) for name in keys)
-        origins = {name: recipe.script.origins[variable] for name, (variable, _) in numbers.items()}
-        inputs = {*numbers, *(f".{name.rpartition('.')[2]}" for name in keys)}
-        plain = [name for name in numbers if not origins[name] & inputs]
-        self.guessed = {} if uses_params else origins
         self.parameters = replace(
             own,
-            families=(*families, *(family for _, family in numbers.values())),
+            families=(
+                *(family for family, _ in declared.values()),
+                *(each.family for each in self.numbers.values()),
+            ),
             immutable=tuple(name for name in own.immutable if name not in keys),
-            defaults=(*keys, *(s for n in self.guessed for s in default_selectors(numbers[n][1]))),
+            aliases=(*own.aliases, *inputs.aliases(self.numbers, {*keys, *self.numbers})),
         )
-        self.notes = tuple(self._notes([n for n in plain if "." not in n] if uses_params else []))
+        self.notes = tuple(self._notes())
         self._base_trace = self._as_trace(base)
+
+    @cached_property
+    def defaults(self) -> Defaults:
+        mutable, read = self.program.parameters.positions, self._base_trace.read
+        own = {name: name in read or name not in mutable for name in self.user_params}
+        build = self._nudged if self.repeatable else None
+        return inputs.default_inputs(self.parameters, own, self.numbers, self.code, build)
+
+    def _nudged(self, edits: Edits) -> Nudged | None:
+        try:
+            built = run(self._recipe, self._places, (*self._layers, edits), learning=True)
+        except InputError:
+            return None
+        if (change := self._frame.change(built.program)) is None:
+            return None
+        now: dict[str, list[tuple[Label, Family]]] = {
+            name: [((), family)] for name, (family, _) in _families(built).items()
+        }
+        for name, number in self.numbers.items():
+            found = ((start, built.numbers.get(v)) for start, (v, _) in number.places.items())
+            now[name] = [(start, was.family) for start, was in found if was and was.family]
+        values: list[float] = []
+        for family in self.parameters.families:
+            by_label = {
+                (*start, *label): value
+                for start, each in now.get(family.name, ())
+                for label, value in zip(each.labels, each.values.tolist(), strict=True)
+            }
+            values += [by_label.get(label, np.nan) for label in family.labels]
+        same = not differ(change.values, self._frame.numbers[change.slots]).any()
+        return Nudged(np.array(values), same)
+
+    @cached_property
+    def _frame(self) -> Frame:
+        return Frame(self.program)
 
     def build(self, edits: Edits) -> Program:
         if self.repeatable:
@@ -161,7 +209,8 @@ class Script(Source):
         layers = (*self._layers, edits)
         if (program := self._on_tape(edits)) is not None:
             changed = copy.copy(self)
-            vars(changed).pop("_released", None)
+            for cached in ("_released", "_frame", "defaults"):
+                vars(changed).pop(cached, None)
             changed.program, changed._layers = program, layers
             changed.parameters = self.parameters.with_values(edited_values(self.parameters, edits))
             changed._base_trace = replace(self._base_trace, program=program)
@@ -245,41 +294,19 @@ class Script(Source):
         read = [name for name, key in keys.items() if key is None or key in built.watch.read]
         return Trace.of(built.program, self.parameters, read)
 
-    def _numbers(self, base: Run, taken: Collection[str]) -> dict[str, tuple[str, Family]]:
-        """By the input's name, each with its variable. An argument's is `function.argument`."""
-        found: dict[str, tuple[str, Family]] = {}
-        for variable in sorted(base.numbers, key=lambda each: "." in each):
-            family, (function, _, name) = base.numbers[variable].family, variable.rpartition(".")
-            if not family or (variable in self._recipe.script.totals and not family.values.any()):
-                continue
-            if name in taken or name in found:
-                name = f"{function or 'script'}.{name}"
-            found[name] = variable, replace(family, name=name)
-        return found
-
-    def _notes(self, left_out: list[str]) -> list[str]:
-        notes = []
+    def _notes(self) -> list[str]:
+        notes = [*self._recipe.notes]
         if not self.repeatable:
-            notes.append(
+            notes.insert(
+                0,
                 f"{self._obstacle} Until then every result is of "
-                "one build, unconfirmed, in which only mutable Params can be varied."
+                "one build, unconfirmed, in which only mutable Params can be varied.",
             )
-        if left_out:
-            notes.append(
-                f"The default inputs leave out the script's top-level numbers: "
-                f"{listing(left_out, 20)}. Name one with {option('parameters')} to vary it."
-            )
-        if reused := [name for name, (_, was) in self._places.numbers.items() if was.reused]:
+        places = {name: each.places.values() for name, each in self.numbers.items()}
+        if reused := [name for name, own in places.items() if any(was.reused for _, was in own)]:
             notes.append(
                 f"The script assigns these more than once: {listing(reused, 20)}. Only the last "
                 "value is the input, so what was built from an earlier one does not move with it."
-            )
-        text, *modules = self.code
-        imported = imported_numbers(text, modules) if modules else []
-        if outside := [name for name in imported if name not in self.parameters.positions]:
-            notes.append(
-                f"These are set in an imported module, and are no inputs: {listing(outside, 20)}. "
-                "To vary one, assign it in the script."
             )
         if stuck := self.parameters.immutable:
             notes.append(

@@ -1,157 +1,242 @@
-"""Finds the numbers that a script assigns at its top level, so that each build can change them.
+"""Finds where the user's code gives a name to numbers, so that each build can change them there.
 
 The syntax tree gets a call, `RATE = HOOK(site, RATE)`, after each statement that binds or fills a
-name, and one around each default of the function that builds the model. The file is never changed.
+name. It gets one around a function's default, an argument that is typed into a call, and a value
+that is assigned to an attribute. The file is never changed.
 """
 
 import ast
-import contextlib
-from collections import defaultdict
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+import builtins
+from dataclasses import dataclass, field
 from types import CodeType
-from typing import Any
+from typing import Any, Literal, TypeVar
 
-from sensitivity.frontends.sources.containers import is_number
+from sensitivity.frontends.sources.containers import PLAIN, is_number
 
 HOOK = "__pvsens_number__"
-_FILLING, _INDEXERS = ("append", "extend", "insert", "update"), ("at", "iat", "iloc", "loc")
+_FILLING = ("append", "extend", "insert", "update")
+_Node = TypeVar("_Node", bound=ast.AST)
+Kind = Literal["statement", "argument", "attribute", "default"]
 
 
 @dataclass(frozen=True)
 class Site:
     """A place where a name gets a value."""
 
-    name: str
-    function: str = ""  # if it is the default of an argument
+    name: str  # empty for an argument that is given by its position
+    scope: str = ""  # the function or class, if it is not the top level
+    kind: Kind = "statement"
     fills: bool = False  # if it only sets or adds entries, as `cost["wind"] = 1300` does
-
-    @property
-    def variable(self) -> str:
-        return f"{self.function}.{self.name}" if self.function else self.name
+    position: int = 0  # of an argument
+    call: str = ""  # what tells an argument's call from others: its first text, or else its line
 
 
 @dataclass(frozen=True, eq=False)
 class Instrumented:
     code: CodeType
     text: str
+    module: str  # empty for the script itself
     sites: list[Site]
-    origins: dict[str, set[str]]  # for each top-level name, the names and `.attributes` behind it
-    totals: set[str]  # the names that are added to later, as a sum is
-    arguments: tuple[bytes, str, Collection[str]]  # that it was made from
+    sums: set[str]  # the names that are added to later
+    arguments: tuple[bytes | str, str, str]  # that it was made from
 
     def __reduce__(self) -> tuple[Any, ...]:
         return instrumented, self.arguments  # compiled code cannot be pickled
 
 
-def instrumented(source: bytes, filename: str, functions: Collection[str]) -> Instrumented:
-    tree, editor = ast.parse(source, filename), _Editor(functions)
+def instrumented(source: bytes | str, filename: str, module: str = "") -> Instrumented:
+    tree, editor = ast.parse(source, filename), _Editor()
     text = ast.unparse(tree)  # without comments and layout, which change no model
     added_to = (node.target for node in ast.walk(tree) if isinstance(node, ast.AugAssign))
-    totals = {target.id for target in added_to if isinstance(target, ast.Name)}
-    ast.fix_missing_locations(editor.generic_visit(tree))
-    origins = {name: _reached(name, editor.reads) for name in editor.reads}
-    code = compile(tree, filename, "exec", dont_inherit=True)
-    return Instrumented(code, text, editor.sites, origins, totals, (source, filename, functions))
+    sums = {each.id for each in added_to if isinstance(each, ast.Name)}
+    code = compile(
+        ast.fix_missing_locations(editor.visit(tree)), filename, "exec", dont_inherit=True
+    )
+    return Instrumented(code, text, module, editor.sites, sums, (source, filename, module))
 
 
-def imported_numbers(script: str, modules: Collection[str]) -> list[str]:
-    """The names that these modules assign numbers to at their top level, and the script reads."""
-    nodes = ast.walk(ast.parse(script))
-    used = {getattr(node, "attr", getattr(node, "id", "")) for node in nodes}
-    found: set[str] = set()
-    for text in modules:
-        with contextlib.suppress(SyntaxError, ValueError):
-            for node in ast.parse(text).body:
-                values = (each.value for each in ast.walk(node) if isinstance(each, ast.Constant))
-                if isinstance(node, ast.Assign | ast.AnnAssign) and any(map(is_number, values)):
-                    found |= _names(node, ast.Store)
-    return sorted(found & used)
+@dataclass
+class _Scope:
+    name: str = ""
+    watched: bool = True  # whether its statements get calls
+    bound: set[str] = field(default_factory=set)  # the names so far
 
 
 class _Editor(ast.NodeTransformer):
-    """It goes into `if`, `with` and `try`, but not into a loop, a function or a class."""
+    """A loop counts as one statement, so what it fills is seen once, when it is full."""
 
-    def __init__(self, functions: Collection[str]) -> None:
-        self._functions = functions
+    def __init__(self) -> None:
         self.sites: list[Site] = []
-        self.reads: dict[str, set[str]] = defaultdict(set)
+        self._scope = _Scope()
+        self._calls: set[tuple[str, str]] = set()
 
-    def visit(self, node: ast.AST) -> object:
-        if isinstance(node, ast.FunctionDef):
-            return self._function(node)
-        if isinstance(
-            node, ast.Assign | ast.AnnAssign | ast.AugAssign | ast.Expr | ast.For | ast.While
-        ):
-            return [node, *self._after(node)]
-        skipped = ast.ClassDef | ast.AsyncFunctionDef | ast.expr
-        return node if isinstance(node, skipped) else self.generic_visit(node)
+    def visit(self, node: Any) -> Any:
+        kinds = ast.Assign | ast.AnnAssign | ast.AugAssign | ast.Expr | ast.For | ast.While
+        if not (self._scope.watched and isinstance(node, kinds)):
+            return super().visit(node)
+        bound, filled = self._bound_by(node), self._filled_by(node)
+        # The container may have been changed since it was last seen, as `set_index` does.
+        before = [self._statement(name, node, fills=True) for name in sorted(filled - bound)]
+        self._within(_Scope(self._scope.name, watched=False), node)
+        if isinstance(node, ast.Assign | ast.AnnAssign):
+            self._attribute(node)
+        after = [self._statement(name, node, name not in bound) for name in sorted(bound | filled)]
+        return [*before, node, *after]
 
-    def _after(self, node: ast.stmt) -> Iterator[ast.stmt]:
-        """The calls for the names that a statement binds, and for the containers that it fills."""
-        bound: set[str] = set()
-        if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
-            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
-            bound = {name for target in targets for name in _names(target, ast.Store)}
-        filled = {_filled(each) for each in ast.walk(node)} & self.reads.keys()
-        # A name that the statement binds and reads is a comprehension's, or one that it passes on.
-        read = _names(node, ast.Load) - (_names(node, ast.Store) - bound)
-        attributes = {f".{each.attr}" for each in ast.walk(node) if isinstance(each, ast.Attribute)}
-        # `costs.pv = 900` fills a record, but `model.x = ...` makes no origin of a number.
-        records = {_filled(each, fields=True) for each in ast.walk(node)} & self.reads.keys()
-        for name in sorted(bound | filled | records):
-            if name in bound | filled:
-                self.reads[name] |= read | attributes
-            if name.startswith("__") or name in bound & read:  # `x = 2 * x` only passes x on
-                continue
-            self.sites.append(Site(name, fills=name not in bound))
-            # A loop that never ran may fill a name that was never bound.
-            call = f"if {name!r} in globals(): {name} = {HOOK}({len(self.sites) - 1}, {name})"
-            (statement,) = ast.parse(call).body
-            for part in ast.walk(statement):
-                ast.copy_location(part, node)
-            yield statement
-
-    def _function(self, node: ast.FunctionDef) -> ast.FunctionDef:
-        given = node.args
-        local = _names(node, ast.Store) | {each.arg for each in given.args + given.kwonlyargs}
-        self.reads[node.name] |= _names(node, ast.Load) - local
-        if node.name in self._functions:
-            optional = (given.posonlyargs + given.args)[::-1][: len(given.defaults)][::-1]
-            given.defaults = [
-                self._default(node.name, each.arg, value)
-                for each, value in zip(optional, given.defaults, strict=True)
-            ]
-            given.kw_defaults = [
-                value and self._default(node.name, each.arg, value)
-                for each, value in zip(given.kwonlyargs, given.kw_defaults, strict=True)
-            ]
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.FunctionDef:
+        if any("jit" in ast.unparse(each) for each in node.decorator_list):
+            return node  # it is compiled, and could not call us
+        name, given = self._name_of(node), node.args
+        optional = (given.posonlyargs + given.args)[::-1][: len(given.defaults)][::-1]
+        self._within(_Scope(name, not getattr(node, PLAIN, False)), node)
+        given.defaults = [
+            self._hooked(Site(each.arg, name, "default"), value)
+            for each, value in zip(optional, given.defaults, strict=True)
+        ]
+        given.kw_defaults = [
+            value and self._hooked(Site(each.arg, name, "default"), value)
+            for each, value in zip(given.kwonlyargs, given.kw_defaults, strict=True)
+        ]
         return node
 
-    def _default(self, function: str, name: str, value: ast.expr) -> ast.expr:
-        self.reads[f"{function}.{name}"] |= _names(value, ast.Load)
-        self.sites.append(Site(name, function))
-        number = ast.Constant(len(self.sites) - 1)
-        return ast.copy_location(ast.Call(ast.Name(HOOK, ast.Load()), [number, value], []), value)
+    def visit_ClassDef(self, node: ast.ClassDef) -> ast.ClassDef:
+        methods = {each.name: each for each in node.body if isinstance(each, ast.FunctionDef)}
+        plain = "__post_init__" not in methods and _only_stores(methods.get("__init__"))
+        if plain and "__init__" in methods:
+            setattr(methods["__init__"], PLAIN, True)  # its object's fields are the inputs
+        # A dataclass' defaults are seen in its objects, and an Enum's members are no numbers.
+        ordinary = not node.decorator_list and all(ast.unparse(b) == "object" for b in node.bases)
+        self._within(_Scope(node.name, ordinary or "__post_init__" in methods), node)
+        node.body.append(_parsed(f"{PLAIN} = {plain}", node))
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.Call:
+        """Only the run can tell whether the function is the user's, so the call is given it too."""
+        callee = ast.unparse(node.func)
+        if hasattr(builtins, callee) or not all(map(str.isidentifier, callee.split("."))):
+            return self._within(self._scope, node)
+        values = [*node.args, *(each.value for each in node.keywords)]
+        typed = {id(each) for each in values if _is_typed(each)}
+        texts = (
+            v.value for v in values if isinstance(v, ast.Constant) and isinstance(v.value, str)
+        )
+        call = next(texts, "")
+        if not call or (callee, call) in self._calls:
+            call = f"line {node.lineno}"
+        if (callee, call) in self._calls:
+            call += f":{node.col_offset + 1}"
+        self._calls.add((callee, call))
+        self._within(self._scope, node)
+        for at, value in enumerate(node.args):
+            if isinstance(value, ast.Starred):
+                break
+            if id(value) in typed:
+                site = Site("", kind="argument", position=at, call=call)
+                node.args[at] = self._hooked(site, value, callee)
+        for each in node.keywords:
+            if each.arg and id(each.value) in typed:
+                site = Site(each.arg, kind="argument", call=call)
+                each.value = self._hooked(site, each.value, callee)
+        return node
+
+    def _within(self, scope: _Scope, node: _Node) -> _Node:
+        outer, self._scope = self._scope, scope
+        self.generic_visit(node)
+        self._scope = outer
+        return node
+
+    def _name_of(self, function: ast.FunctionDef) -> str:
+        """A method goes by its class too, and a constructor by its class alone."""
+        outer = self._scope.name
+        return outer if function.name == "__init__" else f"{outer}.{function.name}".lstrip(".")
+
+    def _bound_by(self, node: ast.stmt) -> set[str]:
+        if not isinstance(node, ast.Assign | ast.AnnAssign) or not node.value:
+            return set()
+        targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+        names = {n for each in targets for n in _names(each, ast.Store) if not n.startswith("__")}
+        if self._scope.name and isinstance(node.value, ast.Name):
+            return set()  # only a second name for something
+        self._scope.bound |= names
+        return names - _names(node, ast.Load)  # `x = 2 * x` only passes x on
+
+    def _filled_by(self, node: ast.stmt) -> set[str]:
+        return {_filled(each) for each in ast.walk(node)} & self._scope.bound
+
+    def _attribute(self, node: ast.Assign | ast.AnnAssign) -> None:
+        """As in `self.demand = read(...)`, `settings.PRICE = 3` or `model.fee = 100`."""
+        target, *others = node.targets if isinstance(node, ast.Assign) else [node.target]
+        if (
+            others
+            or not isinstance(target, ast.Attribute)
+            or not isinstance(target.value, ast.Name)
+        ):
+            return
+        if node.value and not isinstance(node.value, ast.Name):
+            owner = target.value.id
+            if f"{owner}.{target.attr}" not in ast.unparse(node.value):
+                site = Site(target.attr, self._scope.name, "attribute", owner in self._scope.bound)
+                node.value = self._hooked(site, node.value, owner)
+
+    def _statement(self, name: str, node: ast.stmt, fills: bool) -> ast.stmt:
+        self.sites.append(Site(name, self._scope.name, fills=fills))
+        call = f"{name} = {HOOK}({len(self.sites) - 1}, {name})"
+        # A loop that never ran may fill a name that was never bound.
+        return _parsed(
+            f"try: {name}\nexcept NameError: pass\nelse: {call}" if fills else call, node
+        )
+
+    def _hooked(self, site: Site, value: ast.expr, owner: str = "None") -> ast.expr:
+        self.sites.append(site)
+        call: Any = _parsed(f"{HOOK}({len(self.sites) - 1}, ..., {owner})", value)
+        call.value.args[1] = value
+        hooked: ast.expr = call.value
+        return hooked
 
 
-def _filled(node: ast.AST, fields: bool = False) -> str:
-    """The name whose entries this sets, as in `cost[k] = ...` or `costs.append(...)`, if any.
+def _parsed(text: str, place: ast.AST) -> ast.stmt:
+    (statement,) = ast.parse(text).body
+    for part in ast.walk(statement):
+        ast.copy_location(part, place)
+    return statement
 
-    With `fields`, also as in `site.cost = ...`.
-    """
-    stored = isinstance(getattr(node, "ctx", None), ast.Store)
+
+def _is_typed(value: ast.expr) -> bool:
+    """Whether it may hold numbers, and takes none from a name, as `0.05` or `read("a.csv")`."""
+    nodes = list(ast.walk(value))
+    called = {id(n) for each in nodes if isinstance(each, ast.Call) for n in ast.walk(each.func)}
+    if any(isinstance(each, ast.Name) and id(each) not in called for each in nodes):
+        return False
+    return bool(called) or any(isinstance(n, ast.Constant) and is_number(n.value) for n in nodes)
+
+
+def _only_stores(constructor: ast.FunctionDef | None) -> bool:
+    """Whether changing a field of the object afterwards is the same as giving it another value."""
+    used: list[str] = []
+    for node in constructor.body if constructor else ():
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            continue
+        if not isinstance(node, ast.Assign | ast.AnnAssign) or not node.value:
+            return False
+        targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+        if any(_names(each, ast.Store) for each in targets):
+            return False
+        used += [each.id for each in ast.walk(node.value) if isinstance(each, ast.Name)]
+    if not constructor or not constructor.args.args:
+        return True
+    this, *arguments = (each.arg for each in constructor.args.args + constructor.args.kwonlyargs)
+    return this not in used and all(used.count(each) <= 1 for each in arguments)
+
+
+def _filled(node: ast.AST) -> str:
+    """The name whose entries this sets, as `cost[k] = 1`, `site.cost = 1` or `a.append(...)`."""
     if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
         if node.func.attr not in _FILLING:
             return ""
         node = node.func.value
-    elif not stored or not isinstance(
-        node, (ast.Subscript, ast.Attribute) if fields else ast.Subscript
-    ):
+    elif isinstance(node, ast.Name) or not isinstance(getattr(node, "ctx", None), ast.Store):
         return ""
-    while isinstance(node, ast.Subscript) or (
-        isinstance(node, ast.Attribute) and (fields or node.attr in _INDEXERS)
-    ):
+    while isinstance(node, ast.Subscript | ast.Attribute):
         node = node.value
     return node.id if isinstance(node, ast.Name) else ""
 
@@ -159,10 +244,3 @@ def _filled(node: ast.AST, fields: bool = False) -> str:
 def _names(tree: ast.AST, context: type) -> set[str]:
     nodes = ast.walk(tree)
     return {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, context)}
-
-
-def _reached(name: str, reads: dict[str, set[str]]) -> set[str]:
-    found, new = set[str](), {name}
-    while new := {each for known in new for each in reads.get(known, ())} - found:
-        found |= new
-    return found - {name}

@@ -1,6 +1,6 @@
 """A user's script, function, network or model as a `Case`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from sensitivity.core.selectors import immutable_message
 from sensitivity.frontends.frameworks.models import compile_any, is_model, is_network
 from sensitivity.frontends.matrix.inputs import with_matrix_inputs
 from sensitivity.frontends.sources.functions import from_function, from_network
-from sensitivity.frontends.sources.unnamed import WithMatrixInputs, has_smooth_input
+from sensitivity.frontends.sources.unnamed import WithMatrixInputs, any_moves
 from sensitivity.program.program import Program
 from sensitivity.rebuilding.model import Rebuilt
 
@@ -20,22 +20,28 @@ _UNNAMED = (
 )
 
 
-def script_case(path: Path, data: Path | None, chosen: str | None) -> Case:
+def script_case(
+    path: Path, data: Path | None, chosen: str | None, arguments: Sequence[str] = ()
+) -> Case:
     from sensitivity.frontends.pyomo_import import import_pyomo
 
     import_pyomo()
     from sensitivity.frontends.scripts.loading import load_script
 
-    model = Rebuilt(load_script(path, data, chosen))
-    if not model.source.repeatable or has_smooth_input(model):
+    script = load_script(path, data, chosen, arguments)
+    model, names = Rebuilt(script), list(script.numbers)
+    top_level = [name for name in names if script.numbers[name].top_level]
+    if not script.repeatable or script.user_params or any_moves(model, top_level):
         return Case(path.stem, path.stem, model)
+    if any_moves(model, [name for name in names if name not in top_level]):
+        return Case(path.stem, path.stem, Rebuilt(WithMatrixInputs(script, by_default=False)))
     notes = [_UNNAMED]
-    if names := list(model.parameters.positions):
+    if names:
         notes.append(
             f"The default inputs leave out {listing(names)}: a small change does nothing, fails or "
             f"changes the model's shape. {option('set')} and a study take them."
         )
-    model = Rebuilt(WithMatrixInputs(model.source))
+    model = Rebuilt(WithMatrixInputs(script, by_default=True))
     return Case(path.stem, path.stem, model, notes=tuple(notes), named_inputs=False)
 
 

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import itertools
 import math
+from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from numbers import Integral, Real
 from types import SimpleNamespace
@@ -14,10 +15,20 @@ import pandas as pd
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
-from sensitivity.core.parameters import Family, Label, entry_name
+from sensitivity.core.parameters import Family, Label
 
-_TABLE, _RECORD = ("row", "column"), ("field",)
-_MOST_COLUMNS = 20  # a wider table is a set of like series, which move together
+TABLE, RECORD = ("row", "column"), ("field",)
+MOST_FIELDS = 20  # a wider table is a set of like series, which move together
+_MOST_POSITIONS = 8
+PLAIN = "__pvsens_plain__"  # on each class of a script: whether its constructor only stores
+
+
+class Field(str):
+    """A part of a label that is a record's field."""
+
+
+class Column(str):
+    """One that is a column of a narrow table."""
 
 
 def is_number(value: Any) -> bool:
@@ -34,18 +45,30 @@ def family_of(name: str, value: Any) -> Family | None:
         labels = tuple((str(at),) for at in range(len(labels)))
     values = np.array([number for _, number in entries], dtype=float)
     is_table = isinstance(value, pd.DataFrame) and len(labels[0]) == 2
-    is_record = _fields(value) and all(len(label) == 1 for label in labels)
-    return Family(name, labels, values, _TABLE if is_table else _RECORD if is_record else ())
+    is_flat = is_record(value) and all(len(label) == 1 for label in labels)
+    return Family(name, labels, values, TABLE if is_table else RECORD if is_flat else ())
 
 
-def default_selectors(family: Family) -> list[str]:
-    """A table's columns and a record's fields are different quantities, so each is an input."""
-    if family.axes == _RECORD:
-        return [entry_name(family.name, label) for label in family.labels]
-    columns = list(dict.fromkeys(label[1] for label in family.labels if family.axes == _TABLE))
-    if not 1 < len(columns) <= _MOST_COLUMNS:
-        return [family.name]
-    return [f"{family.name}[*,{entry_name('', [column])[1:]}" for column in columns]
+def is_record(value: Any) -> bool:
+    return isinstance(value, SimpleNamespace | Namespace) or is_plain(type(value))
+
+
+def is_plain(kind: type) -> bool:
+    """Whether nothing is computed as its objects are made, which would not follow a change."""
+    if dataclasses.is_dataclass(kind):
+        return not hasattr(kind, "__post_init__")
+    if issubclass(kind, tuple):
+        return hasattr(kind, "_fields")
+    return PLAIN in vars(kind) and all(vars(each).get(PLAIN) for each in kind.__mro__[:-1])
+
+
+def holds_objects(value: Any) -> bool:
+    """Whether it has numbers in a record that is no dataclass, named tuple or SimpleNamespace."""
+    if isinstance(value, Mapping | list | tuple):
+        return any(map(holds_objects, value.values() if isinstance(value, Mapping) else value))
+    if isinstance(value, SimpleNamespace) or dataclasses.is_dataclass(value):
+        return holds_objects(_fields(value))
+    return is_record(value) and any(_entries(value, ()))
 
 
 def with_numbers(value: Any, numbers: Floats) -> Any:
@@ -94,22 +117,30 @@ def _entries(value: Any, label: Label) -> Iterator[tuple[Label, float]]:
     if is_number(value):
         yield label, value
     elif isinstance(value, pd.DataFrame):
-        for at, column in enumerate(value.columns):
-            for row, number in _entries(value.iloc[:, at], ()):
-                yield (*label, *row, *_parts(column)), number
+        columns = [list(_entries(value.iloc[:, at], ())) for at in range(value.shape[1])]
+        numeric = [each for each in zip(value.columns, columns, strict=True) if each[1]]
+        for column, entries in numeric:
+            name = _parts(column)
+            name = tuple(map(Column, name)) if len(numeric) <= MOST_FIELDS else name
+            for row, number in entries:
+                yield (*label, *row, *name), number
     elif (array := _array(value)) is not None:
         for keys, number in zip(itertools.product(*_axes(value)), array.flat, strict=True):
             if number == number:
                 yield (*label, *(part for key in keys for part in _parts(key))), number
     elif fields := _fields(value):
-        yield from _entries(fields, label)
+        for field, item in fields.items():
+            yield from _entries(item, (*label, Field(field)))
     elif _is_mixed(value):
         for key, item in value.items():
             if is_number(item):
                 yield (*label, *_parts(key)), item
     elif isinstance(value, Mapping | list | tuple):
-        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
-            yield from _entries(item, (*label, *_parts(key)))
+        items = list(value.items() if isinstance(value, Mapping) else enumerate(value))
+        are_rows = all(_is_row(item) and not is_record(item) for _, item in items)
+        for key, item in items:
+            own = {Field(at): cell for at, cell in enumerate(item)} if are_rows else item
+            yield from _entries(own, (*label, *_parts(key)))
 
 
 def _filled(value: Any, numbers: Iterator[float]) -> Any:
@@ -149,17 +180,20 @@ def _filled(value: Any, numbers: Iterator[float]) -> Any:
 
 
 def _fields(value: Any) -> dict[str, Any]:
-    """Those of a named tuple, a SimpleNamespace or a dataclass.
-
-    What `__post_init__` computes would not follow a change, so such a class has none.
-    """
+    if not is_record(value):
+        return {}
     if isinstance(value, tuple):
         return dict(zip(getattr(value, "_fields", ()), value, strict=False))
-    if isinstance(value, SimpleNamespace):
-        return dict(vars(value))
-    if not dataclasses.is_dataclass(type(value)) or hasattr(value, "__post_init__"):
-        return {}
-    return {each.name: getattr(value, each.name, None) for each in dataclasses.fields(value)}
+    if dataclasses.is_dataclass(value):
+        return {each.name: getattr(value, each.name, None) for each in dataclasses.fields(value)}
+    return dict(getattr(value, "__dict__", {}))
+
+
+def _is_row(value: Any) -> bool:
+    """Whether its positions are fields, as in `("gas", 800, 25)`, where it is one of several."""
+    if not isinstance(value, tuple | list) or not 1 < len(value) <= _MOST_POSITIONS:
+        return False
+    return isinstance(value, tuple) or any(isinstance(each, str) for each in value)
 
 
 def _with_fields(record: Any, fields: Mapping[str, Any]) -> Any:
@@ -194,4 +228,6 @@ def _axes(value: Any) -> list[Any]:
 
 
 def _parts(key: Any) -> Label:
+    if isinstance(key, Field):
+        return (key,)
     return tuple(map(str, key)) if isinstance(key, tuple) else (str(key),)

@@ -13,12 +13,13 @@ from sensitivity.core.parameters import Parameters
 from sensitivity.core.process import isolated
 from sensitivity.frontends.frameworks.models import compile_any, is_model
 from sensitivity.frontends.scripts.running import failure_in_words, quietly
-from sensitivity.frontends.sources.containers import default_selectors, family_of, with_numbers
+from sensitivity.frontends.sources.containers import family_of, with_numbers
+from sensitivity.frontends.sources.grain import TOTAL, parts_of, spelled_keys, whole_parts
 from sensitivity.program.program import Program
 from sensitivity.rebuilding.branches import code_of
 from sensitivity.rebuilding.edits import Edits, edited_values
 from sensitivity.rebuilding.frame import Frame
-from sensitivity.rebuilding.model import Source, different_each_time
+from sensitivity.rebuilding.model import Defaults, Source, different_each_time
 
 
 class Function(Source):
@@ -59,7 +60,10 @@ def from_function(build: Callable[..., Any], inputs: Mapping[str, Any] | None) -
                 "functools.partial."
             )
     found = tuple(filter(None, families))
-    parameters = Parameters(found, defaults=tuple(s for f in found for s in default_selectors(f)))
+    code = code_of(build)
+    keys = spelled_keys(code)
+    parts = tuple(part for family in found for part in parts_of(family, keys))
+    parameters = Parameters(found, defaults=parts)
     # Copies, so that neither the caller nor the function can change what the other has.
     given = {
         k: with_numbers(v, parameters.values[parameters.positions[k]]) for k, v in given.items()
@@ -92,7 +96,9 @@ def from_function(build: Callable[..., Any], inputs: Mapping[str, Any] | None) -
         raise InputError(f"{at}{error}") from error.__cause__
     if not Frame(source.program).same(repeated):
         raise InputError(different_each_time(source.name, parameters))
-    source.text, source.code = _own_text(build), code_of(build)
+    source.text, source.code = _own_text(build), code
+    totals = {each: TOTAL for family in found for each in whole_parts(family) if each not in parts}
+    source.defaults = Defaults(parts, optional=totals.keys(), uncounted=totals)
     if left_out:
         source.notes = (
             f"These arguments of {name}() keep their defaults, and are not among the "

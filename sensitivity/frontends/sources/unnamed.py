@@ -1,46 +1,53 @@
-"""A script with no input that can move by 1% gets the inputs of a matrix file as well."""
+"""A matrix file's inputs, for a script with no Param and no top-level number that moves it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from sensitivity.core import tolerances as tol
 from sensitivity.frontends.matrix.inputs import with_matrix_inputs
 from sensitivity.program.program import Program
-from sensitivity.rebuilding.differences import size_along
 from sensitivity.rebuilding.edits import Edits, edited_values, stepped
-from sensitivity.rebuilding.model import Rebuilt, Source, Trace
+from sensitivity.rebuilding.model import Defaults, Rebuilt, Source, Trace
 
 
-def has_smooth_input(model: Rebuilt) -> bool:
-    """It stops at the first, whose build is one that its index needs anyway."""
-    parameters = model.parameters
-    if parameters.positions.keys() - model.source.guessed.keys():
-        return True
-    for positions in parameters.positions.values():
-        values, step = parameters.values[positions], np.zeros(len(parameters.values))
-        step[positions] = np.where(np.isfinite(values), values, 0) if values.any() else 1
-        step *= np.sign(step[step != 0][:1].sum()) * size_along(parameters.values, step)
-        build = model.at(stepped(parameters, tol.BUILD_STEP * step))
-        if build.change is not None and model.differs(build):
-            return True
-    return False
+def any_moves(model: Rebuilt, names: Sequence[str]) -> bool:
+    """Whether a small change in one of these families changes the model, but not its shape."""
+    parameters, step = model.parameters, np.zeros(len(model.parameters.values))
+    for weight, name in zip(np.linspace(1, 0.5, len(names)), names, strict=True):
+        values = np.nan_to_num(parameters.values[parameters.positions[name]], posinf=0, neginf=0)
+        step[parameters.positions[name]] = weight * (values if values.any() else 1)
+    build = model.at(stepped(parameters, tol.BUILD_STEP * step))
+    if build.change is not None:
+        return model.differs(build)
+    half = len(names) // 2
+    return half > 0 and (any_moves(model, names[:half]) or any_moves(model, names[half:]))
 
 
 class WithMatrixInputs(Source):
-    """The script's own inputs act first, and then those of the matrix that it builds."""
+    """The script's own inputs act first, and then those of the matrix that it builds.
 
-    def __init__(self, script: Source, layers: tuple[Edits, ...] = ()) -> None:
-        self._script, self._layers = script, layers
+    If `by_default`, the matrix's are the default inputs. Otherwise the script's keep their names.
+    """
+
+    def __init__(self, script: Source, by_default: bool, layers: tuple[Edits, ...] = ()) -> None:
+        self._script, self._by_default, self._layers = script, by_default, layers
         self.name, self.text, self.repeatable = script.name, script.text, script.repeatable
-        self.code = script.code
+        self.code, self.notes, self.by_pyomo = script.code, script.notes, script.by_pyomo
         self.program = _changed(script.program, layers)
-        own = self.program.parameters
-        numbers = [each for each in script.parameters.families if each.name not in own.positions]
-        families = (*own.families, *numbers)
-        self.parameters = replace(own, families=families, defaults=tuple(own.positions))
-        self.traceable, self.notes = set(own.positions), script.notes
+        own, named = self.program.parameters, script.parameters
+        kept = [f for f in own.families if by_default or f.name not in named.positions]
+        self.traceable = {family.name for family in kept}
+        numbers = [each for each in named.families if each.name not in self.traceable]
+        self.unrecorded = {*script.unrecorded} - self.traceable
+        self.parameters = replace(own, families=(*kept, *numbers), aliases=named.aliases)
+
+    @cached_property
+    def defaults(self) -> Defaults:
+        matrix = Defaults(tuple(self.program.parameters.positions))
+        return matrix if self._by_default else self._script.defaults
 
     def build(self, edits: Edits) -> Program:
         of_script, of_matrix = self._split(edits)
@@ -49,7 +56,7 @@ class WithMatrixInputs(Source):
     def edited(self, edits: Edits) -> "WithMatrixInputs":
         of_script, of_matrix = self._split(edits)
         script = self._script.edited(of_script) if of_script else self._script
-        return WithMatrixInputs(script, (*self._layers, of_matrix))
+        return WithMatrixInputs(script, self._by_default, (*self._layers, of_matrix))
 
     def trace(self, names: Collection[str]) -> Trace:
         return Trace.of(self.program, self.parameters, read=())

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from sensitivity.analysis.indices import counted
 from sensitivity.analysis.ranges.range_ends import ACCURACY
 from sensitivity.core import tolerances as tol
 from sensitivity.core.errors import InputError, suggestion
@@ -40,6 +41,7 @@ def tornado(solution: Solution, indices: pd.DataFrame, *, ax: Axes | None = None
     >>> solution = sn.solve("yanbu")
     >>> ax = sn.figures.tornado(solution, sn.indices(solution))
     """
+    indices = counted(indices)
     shown = indices[(indices[["left", "right"]] != 0).any(axis=1)].head(MOST_BARS)
     if not shown[["left", "right"]].abs().max(axis=None) > 0:
         raise NothingToDraw("None of these inputs has an effect.")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sensitivity.analysis.derivatives import Derivatives
+from sensitivity.analysis.indices import KINK
 from sensitivity.analysis.limit_values import MORE, MUCH_MORE
 from sensitivity.core.errors import InputError
 from sensitivity.core.outcomes import UNFINISHED
@@ -211,18 +212,21 @@ def _sides(rows: pd.DataFrame, common: str, header: str, unit: str) -> list[Colu
 
 def _indices(title: str, header: str, rows: pd.DataFrame, unit: str, caption: str = "") -> Table:
     shown = rows.head(MOST_ROWS)
-    kinks = shown[["left", "right"]].notna().all(axis=1) & shown["index"].isna()
+    kinks = shown["reason"] == KINK
     has_dim = shown["dim"].notna().any()
     columns = [
         words(header, shown.index),
         *_sides(shown, "index", "Index", unit),
         amounts("Elasticity", shown["elasticity"], digits=4),
         amounts("DIM", shown["dim"], digits=4) if has_dim else None,
+        amounts("Solved again", shown["resolved"], unit, True) if "resolved" in shown else None,
         words("Remark", shown["reason"].where(~kinks, "")),
     ]
     captions = [caption] if has_dim else []
     if shown["index"].isna().any():
         captions.append("Left and right are the slopes below and above the base value.")
+    if "resolved" in shown:
+        captions.append("Solved again is the change after the whole step, with a new plan.")
     return tables.table(title, columns, len(rows), " ".join(filter(None, captions)))
 
 
