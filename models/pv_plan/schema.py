@@ -75,7 +75,9 @@ INPUTS = {
     "tax_credit": Input((YEAR,), FRACTION, _SHARE, optional=True),  # by the year of spending
     "debt_share": Input((), FRACTION, _SHARE, optional=True),
     "debt_rate": Input((), FRACTION, _SHARE, (0, 0.5), "percent", optional=True),
-    "contract_share": Input((ZONE,), FRACTION, _SHARE, optional=True),
+    "contract_share": Input(
+        (ZONE,), FRACTION, _SHARE, (0.011, 1), "a fraction under the unit %", optional=True
+    ),
     "capital_budget": Input((), "$", **_BUDGET),
     "interconnection_limit": Input((YEAR, ZONE), "MW", optional=True, may_be_empty=True, **_POWER),
     "weather": Input(

@@ -181,6 +181,8 @@ def _given(table: Table, name: str, axes: list[Axis], rows: Ints, columns: Ints)
         here = (columns == column) & (rows != _OUTSIDE)
         values[here] = numbers[rows[here]]
     if spec.may_be_empty:
+        if np.isnan(values).all() and not table.problems:
+            warn(f"{table.source}: every cell of {name} is empty, so there is no such limit.")
         values[np.isnan(values)] = np.inf  # an empty limit is none
     return Given(values, lambda at: table.place(int(rows[at]), int(columns[at])), YEAR in names)
 

@@ -78,7 +78,7 @@ _TITLES = {
     "storage_efficiency": "storage efficiency",
     "contract_share": "share under contract",
     "capital_budget": "capital budget",
-    "interconnection_limit": "limit on a zone's connection",
+    "interconnection_limit": "connection limit",
     "weather": "weather",
     **financing.TITLES,
     "whole_blocks": "capacity comes in whole blocks",

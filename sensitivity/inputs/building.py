@@ -16,6 +16,7 @@ from sensitivity.core.selectors import select
 from sensitivity.inputs.case_file import CaseFile, Common
 from sensitivity.inputs.case_workbook import has_input_unit
 from sensitivity.inputs.distributions import parse_distribution
+from sensitivity.inputs.glossary import Glossary
 from sensitivity.inputs.schema import Key
 from sensitivity.program.program import Program
 from sensitivity.tables import units
@@ -41,6 +42,7 @@ def build_case(case_file: CaseFile, history: Path | None = None) -> Case:
     assert common is not None
     _check_selectors(case_file, common, model.parameters)
     _check_units(case_file, model.parameters)
+    _warn_of_other_units(case_file, Glossary(model))
     case_file.check()
     path = Path(os.path.abspath(case_file.path))  # noqa: PTH100
     name = (path.parent.name if path.stem.lower() == "case" else "") or path.stem
@@ -89,6 +91,14 @@ def _check_units(case_file: CaseFile, parameters: Parameters) -> None:
             continue
         if not units.same_unit(written, unit):
             case_file.complain(key, units.wrong_unit(written, unit))
+
+
+def _warn_of_other_units(case_file: CaseFile, glossary: Glossary) -> None:
+    """Likewise for the horizon and the growth rates, where a unit can be spelled in many ways."""
+    for key, written in case_file.units.items():
+        unit = glossary.of(key, None).unit if key[0] in ("horizon", "growth") else ""
+        if written and unit and not (units.same_unit(written, unit) or units.is_percent(written)):
+            warn(f"{case_file.place(key)}: the unit is '{written}', but it is read in {unit}.")
 
 
 def with_history(case: Case, source: Path | Table) -> Case:

@@ -10,6 +10,8 @@ import tomlkit
 from openpyxl import load_workbook
 
 import sensitivity as sn
+from sensitivity.inputs.loading import read_case_file
+from sensitivity.models.pv_plan import read_inputs
 
 YEARS, BUILDING, LIFE, CONTRACT, BLOCK = range(2030, 2036), (2030, 2031), 4, 2, 10
 SLICES = pd.DataFrame(
@@ -237,6 +239,28 @@ def test_land_that_is_taxed_as_equipment_draws_a_warning(tmp_path):
     assert "land_cost earns the tax credit and is depreciated" in warning
     assert not warnings_of(write(tmp_path, tax=TAX | {"exclude": []}))
     assert not warnings_of(write(tmp_path, NO_LAND, tax=silent))
+
+
+def test_a_share_or_a_limit_that_looks_lost_draws_a_warning(tmp_path):
+    percent = ZONES.rename(columns={"contract_share": "contract_share (%)"})
+    assert "a fraction under the unit %" in warnings_of(write(tmp_path, percent))[0]
+    empty = ZONES.assign(interconnection_limit=np.nan)
+    assert "there is no such limit" in warnings_of(write(tmp_path, empty))[0]
+    unlimited = write(tmp_path, ZONES.iloc[:, :-1], {"capital_budget": None})
+    assert "nothing limits what is built" in warnings_of(unlimited)[0]
+
+
+def test_a_workbook_as_people_edit_it(tmp_path):
+    (path,) = sn.init(write(tmp_path), tmp_path / "book", xlsx=True)
+    book = load_workbook(path)
+    rows = {row[0].value: row for sheet in ("horizon", "tax") for row in book[sheet].iter_rows()}
+    rows["exclude"][1].value = "Land cost, storage_cost"
+    rows["block_size"][2].value = "kW"
+    book.save(path)
+    (warning,) = warnings_of(path)
+    assert "the unit is 'kW', but it is read in MW" in warning
+    excluded = read_inputs(read_case_file(path)).financing.excluded
+    assert excluded == ("land_cost", "storage_cost")
 
 
 def test_a_solar_plant_gets_nothing_back_for_land(tmp_path):
