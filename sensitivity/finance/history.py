@@ -26,7 +26,7 @@ class History:
 
     @property
     def factors(self) -> Floats:
-        return self.totals / self.totals.mean()
+        return self.totals / float(self.totals.mean())
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ import tomlkit
 from openpyxl import load_workbook
 
 import sensitivity as sn
-from sensitivity.inputs.loading import read_case_file
-from sensitivity.models.pv_plan import read_inputs
+from tests.sample_case import plan_inputs
 
 YEARS, BUILDING, LIFE, CONTRACT, BLOCK = range(2030, 2036), (2030, 2031), 4, 2, 10
 SLICES = pd.DataFrame(
@@ -259,7 +258,7 @@ def test_a_workbook_as_people_edit_it(tmp_path):
     book.save(path)
     (warning,) = warnings_of(path)
     assert "the unit is 'kW', but it is read in MW" in warning
-    excluded = read_inputs(read_case_file(path)).financing.excluded
+    excluded = plan_inputs(path).financing.excluded
     assert excluded == ("land_cost", "storage_cost")
 
 
@@ -328,3 +327,14 @@ def test_a_workbook_explains_each_key_and_column(tmp_path):
     for name in ("horizon", "inputs"):
         assert sheets[name]["unit"].notna().all()
     assert {*sheets["notes"]["column"]} == {"zone", "slice", *ZONES, *SLICES}
+
+
+@pytest.mark.filterwarnings("ignore::sensitivity.SensitivityWarning")
+def test_basin_has_the_npv_of_a_separate_model():
+    basin = sn.solve("basin")
+    assert basin.status == "optimal"
+    assert basin.objective == pytest.approx(96_908_580.33, abs=0.01)
+    assert basin.vocabulary.capacity(basin.plan) == {"PV": 290, "storage": 150}
+    dearer = pd.DataFrame({"scale:unit_cost": [1.15], "capital_budget": 1e9, "annual_budget": 5e8})
+    found = sn.study(basin, dearer, plan="hold", jobs=1)["objective"]
+    assert found.item() == pytest.approx(81_274_834.93, abs=0.01)
