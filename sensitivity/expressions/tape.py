@@ -12,7 +12,7 @@ The series ends, since a node depends only on earlier ones. The Jacobian is its 
 parameters. Reference: Griewank and Walther, Evaluating Derivatives, 2nd edition (SIAM, 2008).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,31 @@ class Tape:
         """The outputs at one point, or outputs by points from parameters by points."""
         outputs: Floats = self.outputs @ self._nodes(values)
         return outputs
+
+    def picked(self, outputs: Ints) -> "Tape":
+        return replace(self, outputs=self.outputs[outputs])
+
+    def extended(self, constants: Floats, inputs: int = 0) -> "Tape":
+        """With more outputs after its own: these constants, and then so many new inputs."""
+        one = len(self.constants)  # a new node that holds 1; the inputs' nodes follow it
+        width = one + 1 + inputs
+
+        def widened(weights: Sparse) -> Sparse:
+            old = sparse.csr_array(weights)
+            return sparse.csr_array((old.data, old.indices, old.indptr), (old.shape[0], width))
+
+        nodes = np.append(np.full(len(constants), one), np.arange(one + 1, width))
+        weights = np.append(constants, np.ones(inputs))
+        more = sparse.csr_array((weights, (np.arange(len(nodes)), nodes)), (len(nodes), width))
+        return Tape(
+            np.concatenate([self.constants, [1.0], np.zeros(inputs)]),
+            np.append(self.inputs, np.arange(one + 1, width)),
+            tuple(
+                step if step.weights is None else replace(step, weights=widened(step.weights))
+                for step in self.steps
+            ),
+            sparse.vstack([widened(self.outputs), more], format="csr"),
+        )
 
     def jacobian(self, values: Floats) -> Sparse:
         """Outputs by parameters, by the chain rule over each step's partial derivatives."""

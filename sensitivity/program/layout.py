@@ -42,6 +42,13 @@ class Arrays:
         """Constraints by columns."""
         return sparse.vstack([sparse.eye_array(len(self.cost)), self.matrix], format="csr")
 
+    def misses_priced_bounds(self, x: Floats, multipliers: Floats) -> bool:
+        """Whether complementary slackness fails, by enough to show in the objective's digits."""
+        levels, priced = self.activities(x), multipliers != 0
+        misses = np.minimum(np.abs(levels - self.lower), np.abs(levels - self.upper))[priced]
+        worth = np.abs(multipliers[priced]) @ np.where(np.isfinite(misses), misses, 0)
+        return bool(worth > tol.SAME * (abs(self.offset) + np.abs(self.cost) @ np.abs(x)))
+
     def only_rows(self, kept: Bools) -> "Arrays":
         constraints = np.concatenate([np.ones(len(self.cost), dtype=bool), kept])
         lower, upper = self.lower[constraints], self.upper[constraints]
@@ -143,6 +150,15 @@ class Layout:
         order += [np.append(part["matrix"], entries)[at], part["hessian"]]
         matrix = Pattern(rows[at], columns[at], (height + count, width))
         return replace(self, matrix=matrix), np.concatenate(order)
+
+    def only_rows(self, kept: Bools) -> tuple["Layout", Ints]:
+        """Without the other rows. Also the positions of the coefficients that are left."""
+        matrix, columns = self.matrix, np.ones(self.column_count, dtype=bool)
+        entries, curvatures = kept[matrix.rows], np.ones(len(self.hessian), dtype=bool)
+        left = np.concatenate([[True], columns, columns, kept, columns, kept, entries, curvatures])
+        places = (np.cumsum(kept) - 1)[matrix.rows[entries]], matrix.columns[entries]
+        pattern = Pattern(*places, (int(kept.sum()), self.column_count))
+        return replace(self, matrix=pattern), np.flatnonzero(left)
 
     def is_in(self, positions: Ints, *parts: str) -> Bools:
         """Which of these positions belong to any of the named parts."""

@@ -54,6 +54,28 @@ class Program:
         used = self.tape.used()
         return used if self.accounts is None else used | self.accounts.tape.used()
 
+    def with_rows(self, names: Names, matrix: Sparse, lower: Floats, upper: Floats) -> "Program":
+        """With the rows `lower <= matrix @ x <= upper` last. No parameter moves them."""
+        added = sparse.coo_array(sparse.csr_array(matrix))  # which sums any repeated entries
+        layout, order = self.layout.with_rows(len(names), added.row, added.col)
+        tape = self.tape.extended(np.concatenate([lower, upper, added.data])).picked(order)
+        rows = Names.of(self.rows.entries() + names.entries())
+        return replace(self, layout=layout, tape=tape, rows=rows)
+
+    def only_rows(self, kept: Bools) -> "Program":
+        layout, left = self.layout.only_rows(kept)
+        rows = self.rows.take(np.flatnonzero(kept))
+        return replace(self, layout=layout, tape=self.tape.picked(left), rows=rows)
+
+    def with_objective(self, cost: Floats, maximize: bool = False) -> "Program":
+        """With `cost @ x` as the whole objective. No parameter moves it."""
+        layout, part, nothing = self.layout, self.layout.part, np.empty(0, np.intp)
+        tape = self.tape.extended(np.append(0.0, -cost if maximize else cost))
+        order = layout.size + np.arange(1 + len(cost)), part["lower"], part["upper"], part["matrix"]
+        linear = replace(layout, hessian=replace(layout.hessian, rows=nothing, columns=nothing))
+        tape = tape.picked(np.concatenate(order))
+        return replace(self, layout=linear, tape=tape, maximize=maximize)
+
     def constraint_name(self, constraint: int, upper: bool) -> str:
         if constraint >= len(self.columns):
             return self.rows[constraint - len(self.columns)]

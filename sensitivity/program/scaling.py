@@ -17,8 +17,6 @@ from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.program.layout import Arrays
 
 LARGEST_ENTRY = 1e15  # absolute: HiGHS refuses a matrix entry of this size
-LARGEST_COST = 1e18  # absolute: HiGHS takes a cost of 1e20 for infinite
-_SMALL_COST = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +33,11 @@ class Scaling:
 def scaling(arrays: Arrays, integers: Ints) -> Scaling:
     """Rows and costs are brought towards 1, and then further if an entry would vanish."""
     matrix, count = arrays.matrix, len(arrays.cost)
+    costs = np.concatenate([arrays.cost, arrays.hessian.data])
     plain = Scaling(
         _towards_one(matrix.indices, matrix.data, matrix.shape[0]),
         np.ones(count),
-        _cost_scale(arrays),
+        float(_towards_one(np.zeros(len(costs), np.intp), costs, 1)[0]),
     )
     sizes = np.abs(plain.entries(matrix))
     if not ((sizes > 0) & (sizes <= tol.SMALLEST_ENTRY)).any():
@@ -46,22 +45,16 @@ def scaling(arrays: Arrays, integers: Ints) -> Scaling:
     return _keeping_small_entries(arrays, integers, plain)
 
 
+def has_small_costs(scaled_cost: Floats) -> bool:
+    """Whether the simplex method's absolute tolerance can matter to some cost, as it does to those
+    that stand beside a penalty. Such costs count only if the whole objective is small too."""
+    sizes = np.abs(scaled_cost)
+    return bool(((sizes > 0) & (sizes < tol.FEASIBILITY / tol.CLOSED_GAP)).any())
+
+
 def by_entry(values: Floats | Ints, matrix: Sparse) -> Floats:
     """A value for each column, repeated for each of its entries."""
     return np.repeat(values, np.diff(matrix.indptr))
-
-
-def _cost_scale(arrays: Arrays) -> float:
-    """Towards 1. Beside a penalty, the other costs can then be lost in the dual tolerance of the
-    simplex method, so they are raised as far as the largest cost allows."""
-    costs = np.abs(np.concatenate([arrays.cost, arrays.hessian.data]))
-    scale = float(_towards_one(np.zeros(len(costs), np.intp), costs, 1)[0])
-    costs = scale * costs[costs > 0]
-    if arrays.hessian.nnz or not len(costs) or (typical := np.median(costs)) > _SMALL_COST:
-        return scale
-    return scale * float(
-        np.exp2(np.floor(np.log2(max(min(1 / typical, LARGEST_COST / costs.max()), 1))))
-    )
 
 
 def _keeping_small_entries(arrays: Arrays, integers: Ints, plain: Scaling) -> Scaling:

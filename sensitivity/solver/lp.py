@@ -12,6 +12,7 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats
 from sensitivity.core.outcomes import Status
 from sensitivity.program.layout import Arrays
+from sensitivity.program.scaling import has_small_costs
 from sensitivity.solver.session import (
     Session,
     failed,
@@ -78,9 +79,11 @@ def solve_lp(
                 second = open_session(without_objective(arrays), time_limit=left, **options)
                 if second.run() is Status.INFEASIBLE:
                     return Answer(Status.INFEASIBLE)
-        if status is not Status.ERROR:
+        answer = read_answer(session, status)
+        if status is not Status.ERROR and (basis is None or not _has_lost_digits(arrays, answer)):
             break
-    answer = read_answer(session, status)
+    if answer.status is Status.OPTIMAL and has_small_costs(arrays.cost * session.cost_scale):
+        return _rescaled(session, answer, seconds_until(deadline))
     if status is Status.INFEASIBLE and session.highs.getDualRayExist()[1]:
         called, _, ray = session.highs.getDualRay()
         x = session.x()
@@ -88,6 +91,27 @@ def solve_lp(
             basis = basis_status(session, x, np.zeros(len(arrays.lower)))
             return replace(answer, x=x, basis=basis, ray=ray * session.row_scale)
     return answer
+
+
+def _rescaled(session: Session, answer: Answer, time_limit: float) -> Answer:
+    """If the objective is tiny, go on from this optimum with the objective scaled up to 1."""
+    arrays, costs = session.arrays, np.abs(session.arrays.cost)
+    size = max(costs @ np.abs(answer.x), costs[costs > 0].min())
+    if size * session.cost_scale >= 1 or answer.basis is None:
+        return answer
+    options = {"solver": "simplex", "time_limit": time_limit, **TIGHT}
+    again = open_session(arrays, least_cost_scale=1 / size, **options)
+    set_basis(again, answer.basis)
+    finer = read_answer(again, again.run())
+    return finer if finer.status is Status.OPTIMAL else answer
+
+
+def _has_lost_digits(arrays: Arrays, answer: Answer) -> bool:
+    """A basis with a big-M in it can leave x too inexact for a row with a large price. A cold
+    solve does better, since presolve removes the fixed columns."""
+    if answer.status is not Status.OPTIMAL:
+        return False
+    return arrays.misses_priced_bounds(answer.x, answer.multipliers)
 
 
 def read_answer(session: Session, status: Status) -> Answer:

@@ -32,6 +32,7 @@ _PLAIN_NODES = 100
 _CONFIRMING = 5  # seconds past a time limit in which to confirm the plan found by then
 _LIMITS = Status.TIME_LIMIT, Status.NODE_LIMIT
 _SCALED_OBJECTIVE = 4 * tol.PRUNED / tol.SAME  # large enough that pruning hides no better plan
+_LEAST_SIZE = 1e-4  # of the largest cost: the smallest objective that a first search is scaled for
 _NO_HEURISTICS = {
     f"mip_heuristic_run_{name}": False
     for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
@@ -156,10 +157,7 @@ def best_plan_without(
 ) -> Best | None:
     """Search with some rows left out. The bound holds with them too, and the value is taken with
     them. None if the two do not meet."""
-    kept = np.concatenate([np.ones(len(arrays.cost), dtype=bool), ~dropped])
-    lower, upper, matrix = arrays.lower[kept], arrays.upper[kept], arrays.matrix[~dropped]
-    relaxed = replace(arrays, lower=lower, upper=upper, matrix=matrix.tocsc())
-    found, x = _search(relaxed, arrays, integers, search, incumbent)
+    found, x = _search(arrays.only_rows(~dropped), arrays, integers, search, incumbent)
     if found.status in _LIMITS:
         return found
     if found.status is not Status.OPTIMAL or _is_in_doubt(found, x):
@@ -228,7 +226,8 @@ def _roundoff(arrays: Arrays, x: Floats, search: Search) -> float:
     """How finely the objective at x is known. It matters where terms cancel, or are all zero."""
     costs = np.abs(arrays.cost)
     terms = float(abs(arrays.offset) + costs @ np.abs(x))
-    least = tol.FEASIBILITY * float(costs[costs > 0].min() if costs.any() else 1)
+    real = costs[costs > tol.BUILD_RESIDUE]
+    least = tol.FEASIBILITY * float(real.min() if len(real) else 1)
     share = tol.SAME if search.sign_only else tol.OBJECTIVE_ROUNDOFF
     return share * terms if terms > least else least
 
@@ -246,7 +245,10 @@ def _branch(
     """Branching on counts and watching for Ctrl-C both slow an easy search, so they begin only
     once a plain search has used up its few nodes."""
     deadline = time.monotonic() + search.time_limit
-    least_scale = _SCALED_OBJECTIVE / (search.objective_size or _guessed_size(arrays))
+    size = search.objective_size or _guessed_size(arrays)
+    if not search.strict:  # huge scaled costs can make HiGHS fail, so they are a last resort
+        size = max(size, _LEAST_SIZE * np.abs(arrays.cost).max())
+    least_scale = _SCALED_OBJECTIVE / size
     options: dict[str, Any] = {"mip_rel_gap": search.gap, "mip_abs_gap": 0.0}
     if not search.heuristics:
         options |= _NO_HEURISTICS

@@ -13,7 +13,7 @@ from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.errors import SensitivityError
 from sensitivity.core.outcomes import Status
 from sensitivity.program.layout import Arrays
-from sensitivity.program.scaling import LARGEST_COST, by_entry, scaling
+from sensitivity.program.scaling import by_entry, scaling
 from sensitivity.solver.watching import run_watched
 
 _Model = highspy.HighsModelStatus
@@ -32,6 +32,7 @@ _OPTIONS = {
     # `Layout.unpack` has decided which bounds are infinite. Scaling must not add to them.
     "infinite_bound": np.inf,
 }
+_LARGEST_COST = 1e18  # scaled; HiGHS takes a cost of 1e20 for infinite
 NO_INTEGERS = np.empty(0, dtype=np.intp)
 
 
@@ -120,7 +121,7 @@ def open_session(
     _set_options(highs, {**_OPTIONS, **options})
     matrix, count, scale = arrays.matrix, len(arrays.cost), scaling(arrays, integers)
     if least_cost_scale > scale.cost and arrays.cost.any():
-        most = LARGEST_COST / np.abs(arrays.cost * scale.columns).max()
+        most = _LARGEST_COST / np.abs(arrays.cost * scale.columns).max()
         raised = np.exp2(np.ceil(np.log2(min(least_cost_scale, most))))
         scale = replace(scale, cost=max(scale.cost, float(raised)))
     entries, omitted = scale.entries(matrix), None

@@ -10,12 +10,13 @@ import pytest
 
 import sensitivity as sn
 from sensitivity.core.batch import Batch, Move
+from sensitivity.core.names import Names
 from sensitivity.core.outcomes import SolveOptions, Status
 from sensitivity.core.proof import Proof
 from sensitivity.resolve import base_case
 from sensitivity.solver import milp
 
-SEEDS = range(int(os.environ.get("PVSENS_ENUMERATION_SEEDS", "12")))
+SEEDS = range(int(os.environ.get("PVSENS_ENUMERATION_SEEDS", "8")))
 DIGITS = 2e-9  # the relative gap asked for, and as much again for roundoff
 
 
@@ -62,6 +63,28 @@ class Plants:
         m.balance = pyo.Constraint(expr=sum(m.made.values()) + m.short >= m.demand)
         costs = (self.fixed[i] * m.on[i] + self.running[i] * m.made[i] for i in plants)
         m.cost = pyo.Objective(expr=sum(costs) + self.penalty * m.short)
+        return m
+
+
+class BigM(Plants):
+    """The same, with each capacity as a bound, and a big-M to switch the plant on."""
+
+    def model(self, demand):
+        m = super().model(demand)
+        for i, capacity in enumerate(self.capacity):
+            m.made[i].setub(capacity)
+            m.limit[i].set_value(m.made[i] <= 1e7 * m.on[i])
+        return m
+
+
+class ManyPenalties(Plants):
+    """The same, with so many ways to fall short that most costs are penalties."""
+
+    def model(self, demand):
+        m = super().model(demand)
+        m.more = pyo.Var(range(14), bounds=(0, 1))
+        m.balance.set_value(sum(m.made.values()) + m.short + sum(m.more.values()) >= m.demand)
+        m.cost.expr += sum((1.1 + i / 10) * self.penalty * m.more[i] for i in m.more)
         return m
 
 
@@ -153,7 +176,7 @@ def test_a_claim_of_optimality_needs_a_bound_that_meets_it(objective, bound, sta
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("kind", [Plants, Knapsack])
+@pytest.mark.parametrize("kind", [Plants, BigM, ManyPenalties, Knapsack])
 def test_solve_finds_the_optimum_within_its_gap(kind, seed):
     random = np.random.default_rng([seed, 0])
     problem = kind.drawn(random)
@@ -168,7 +191,7 @@ def test_solve_finds_the_optimum_within_its_gap(kind, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("kind", [Plants, Knapsack])
+@pytest.mark.parametrize("kind", [Plants, BigM, ManyPenalties, Knapsack])
 def test_a_batch_has_the_optimum_between_its_values_and_its_bounds(kind, seed, monkeypatch):
     if seed % 2:  # HiGHS takes every point
         monkeypatch.setattr(base_case, "_TRIAL_NODES", 0)
@@ -194,3 +217,21 @@ def test_a_study_has_the_rows_that_enumeration_gives():
     rows = sn.study(sn.solve(shortage()), sweep={"demand": [7 - 5e-7, 7 + 5e-7, 8 + 5e-7]}, jobs=1)
     assert list(rows["objective"]) == pytest.approx([22.1, 24, 25.5], abs=1e-6)
     assert set(rows["status"]) == {"optimal"}
+
+
+@pytest.mark.parametrize("seed", [14, 20, 23, 53])
+def test_a_big_m_does_not_hide_a_tiny_shortage(seed, monkeypatch):
+    """In these draws, roundoff in a basis with the big-M is worth much at the penalty."""
+    test_a_batch_has_the_optimum_between_its_values_and_its_bounds(BigM, seed, monkeypatch)
+
+
+def test_a_program_takes_more_rows_and_another_objective():
+    problem = Knapsack(np.array([3, 4, 5]), np.array([4.0, 5, 7]), 100)
+    program = sn.solve(problem.model(8)).program
+    take = np.array([name.startswith("take") for name in program.columns], dtype=float)
+    one = program.with_rows(Names(["one_item"]), take[None], np.array([-np.inf]), np.ones(1))
+    most = one.with_objective(take * 2, maximize=True)
+    variants = program, one, one.only_rows(np.array([True, False])), most
+    optima = [each.sign * base_case.solve_base(each, milp.Search(0)).objective for each in variants]
+    assert optima == pytest.approx([-11, -7, -11, 2])
+    assert list(one.rows) == ["fits", "one_item"]

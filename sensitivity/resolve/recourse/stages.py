@@ -15,12 +15,12 @@ import numpy as np
 from scipy import sparse
 
 from sensitivity.core import tolerances as tol
-from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
+from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.batch import Batch, Move
 from sensitivity.core.names import Names
 from sensitivity.core.parameters import Family
 from sensitivity.expressions.tape import Tape
-from sensitivity.program.layout import Arrays, Layout, Pattern, linear_program
+from sensitivity.program.layout import Arrays, Layout, linear_program
 from sensitivity.program.program import Program
 from sensitivity.resolve.solution import ProgramSolution
 
@@ -152,46 +152,36 @@ class SecondStage:
 
         Without a plan, the first stage is put back with the constants of the base values.
         """
-        program, layout, part = self.program, self.program.layout, self.program.layout.part
-        own, count, parameters = self._first.arrays, len(self.committed), program.parameters
-        accounts, integers = program.accounts, layout.integers
-        # The tape gets more outputs, and each coefficient is picked by its position among them all.
-        if plan is None:
-            added, names = own.matrix.tocoo(), self._first.rows.entries()
-            tape = _extended(program.tape, np.r_[own.lower, own.upper, added.data], 0)
-            new = np.arange(layout.size, tape.outputs.shape[0])
-            lower, upper, entries = np.split(new, [len(own.lower), 2 * len(own.lower)])
-        else:
-            added, names, integers = sparse.coo_array((0, count)), [], self.integers
-            tape = _extended(program.tape, np.empty(0), count)
-            lower = upper = layout.size + np.arange(count)
-            entries = lower[:0]
-            family = Family(_PLAN, tuple((str(place),) for place in range(count)), plan)
-            parameters = replace(parameters, families=(*parameters.families, family))
-            if accounts is not None:
-                wider = _extended(accounts.tape, np.empty(0), count)
-                accounts = replace(accounts, tape=replace(wider, outputs=wider.outputs[:-count]))
-        picked = [part["offset"], part["cost"]]
-        for old, new in ((part["lower"], lower), (part["upper"], upper)):
-            of_columns, of_rows = np.split(old.copy(), [layout.column_count])
-            of_columns[self.committed] = new[:count]
-            picked += [of_columns, of_rows[self.kept], new[count:]]
-
-        stays, height = self.kept[layout.matrix.rows], int(self.kept.sum())
-        rows = np.append((np.cumsum(self.kept) - 1)[layout.matrix.rows[stays]], height + added.row)
-        columns = np.append(layout.matrix.columns[stays], self.committed[added.col])
-        order = np.lexsort((rows, columns))
-        picked += [np.append(part["matrix"][stays], entries)[order], part["hessian"]]
-        pattern = Pattern(rows[order], columns[order], (height + len(names), layout.column_count))
-        return replace(
-            program,
-            parameters=parameters,
-            layout=Layout(pattern, layout.hessian, integers),
-            tape=replace(tape, outputs=tape.outputs[np.concatenate(picked)]),
-            rows=Names.of(program.rows.entries(np.flatnonzero(self.kept)) + names),
-            accounts=accounts,
-            counts=tuple(group for group in program.counts if np.isin(group, integers).all()),
+        program, own, count = (
+            self.program.only_rows(self.kept),
+            self._first.arrays,
+            len(self.committed),
         )
+        if plan is None:
+            columns = sparse.eye_array(len(program.columns), format="csr")[self.committed]
+            bounds = own.lower[count:], own.upper[count:]
+            program = program.with_rows(self._first.rows, own.matrix @ columns, *bounds)
+            tape = program.tape.extended(np.append(own.lower[:count], own.upper[:count]))
+        else:
+            tape = program.tape.extended(np.empty(0), count)
+            family = Family(_PLAN, tuple((str(place),) for place in range(count)), plan)
+            parameters, accounts = program.parameters, program.accounts
+            if accounts is not None:
+                wider = accounts.tape.extended(np.empty(0), count)
+                accounts = replace(accounts, tape=replace(wider, outputs=wider.outputs[:-count]))
+            program = replace(
+                program,
+                parameters=replace(parameters, families=(*parameters.families, family)),
+                layout=replace(program.layout, integers=self.integers),
+                accounts=accounts,
+                counts=tuple(g for g in program.counts if np.isin(g, self.integers).all()),
+            )
+        # The tape's new outputs become the bounds of x. Fixed, it has the same ones on both sides.
+        layout, outputs = program.layout, np.arange(tape.outputs.shape[0])
+        order, new = outputs[: layout.size].copy(), outputs[layout.size :]
+        order[layout.part["lower"][self.committed]] = new[:count]
+        order[layout.part["upper"][self.committed]] = new[len(new) - count :]
+        return replace(program, tape=tape.picked(order))
 
 
 def _own_rows(layout: Layout, committed: Bools) -> Bools:
@@ -201,27 +191,3 @@ def _own_rows(layout: Layout, committed: Bools) -> Bools:
     own[matrix.rows] = True
     own[matrix.rows[~committed[matrix.columns]]] = False
     return own
-
-
-def _extended(tape: Tape, constants: Floats, inputs: int) -> Tape:
-    """With more outputs after its own: these constants, and then so many new inputs."""
-    one = len(tape.constants)  # a new node that holds 1; the inputs' nodes follow it
-    width = one + 1 + inputs
-
-    def widened(weights: Sparse) -> Sparse:
-        old = sparse.csr_array(weights)
-        return sparse.csr_array((old.data, old.indices, old.indptr), (old.shape[0], width))
-
-    nodes = np.append(np.full(len(constants), one), np.arange(one + 1, width))
-    weights = np.append(constants, np.ones(inputs))
-    more = sparse.csr_array((weights, (np.arange(len(nodes)), nodes)), (len(nodes), width))
-    return replace(
-        tape,
-        constants=np.concatenate([tape.constants, [1.0], np.zeros(inputs)]),
-        inputs=np.append(tape.inputs, np.arange(one + 1, width)),
-        steps=tuple(
-            step if step.weights is None else replace(step, weights=widened(step.weights))
-            for step in tape.steps
-        ),
-        outputs=sparse.vstack([widened(tape.outputs), more], format="csr"),
-    )

@@ -12,17 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
-from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.batch import Batch
 from sensitivity.core.outcomes import PENDING, Status
 from sensitivity.program.fixed_integer import FixedIntegerProblem
+from sensitivity.program.scaling import has_small_costs
 from sensitivity.resolve.tree.budget import TreeBudget
 from sensitivity.resolve.tree.parametric import ParametricProgram, parametric_program
 from sensitivity.resolve.tree.presolve import presolve
 from sensitivity.resolve.tree.search import Tree
 
-_LEAST_OBJECTIVE = tol.FEASIBILITY / tol.CLOSED_GAP  # scaled
 _libraries = cache(ThreadpoolController)
 
 
@@ -97,7 +96,7 @@ class BatchSearch:
         found.status[points[tree.proven & np.isinf(tree.objective)]] = Status.INFEASIBLE
 
         # The simplex method's absolute tolerance could hide a real gap in a tiny objective.
-        is_tiny = (tree.objective != 0) & (np.abs(tree.objective) < _LEAST_OBJECTIVE)
+        is_tiny = has_small_costs(core.at(0).cost) & (np.abs(tree.objective) < 1)
         solved = np.flatnonzero(tree.proven & np.isfinite(tree.objective) & ~is_tiny)
         broken = solved[:0]
         if not len(solved):

@@ -55,16 +55,20 @@ class Reference:
     def sizes_transposed(self) -> Sparse:
         return self.sizes.T
 
-    def relies_on_tolerance(self, x: Floats, plan: Floats) -> bool:
-        """Whether x meets some row only by straying, within a tolerance, from a column's bound."""
-        arrays, count = self.arrays, len(x)
+    def relies_on_tolerance(self, vertex: Vertex, plan: Floats) -> bool:
+        """Whether the vertex is feasible, or as good as it is, only by a slight violation."""
+        arrays, x, count = self.arrays, vertex.x, len(vertex.x)
         within = np.clip(x, arrays.lower[:count], arrays.upper[:count])
         within[self.program.layout.integers] = plan
-        if np.array_equal(within, x):
-            return False
         rows = self.matrix @ within
         excess = np.maximum(arrays.lower[count:] - rows, rows - arrays.upper[count:])
-        return bool((excess > tol.SOLVER_ACCURACY + tol.BURIED * (self.sizes @ np.abs(x))).any())
+        real = excess - tol.BURIED * (self.sizes @ np.abs(x))  # beyond roundoff
+        if (real > tol.SOLVER_ACCURACY).any():
+            return True
+        terms = abs(arrays.offset) + np.abs(arrays.cost) @ np.abs(x)
+        # Mending a real violation may take the dearest column, whatever the row's price is here.
+        prices = np.abs(vertex.y) + (real > tol.FEASIBILITY) * np.abs(arrays.cost).max(initial=0)
+        return bool(prices @ np.maximum(excess, 0) > tol.SAME * terms + tol.ROUNDOFF)
 
     def changes(self, points: Ints) -> Iterator[tuple[slice, Floats, Floats]]:
         """Block by block: the table at these points, and its change from the reference."""

@@ -169,7 +169,7 @@ class Tree:
             is_held = np.array_equal(node.lower, lower) and np.array_equal(node.upper, upper)
             held = vertex if is_held else self._solve(reference, lower, upper, vertex.start)
             if held.status is Status.OPTIMAL:
-                if reference.relies_on_tolerance(held.x, plan):
+                if reference.relies_on_tolerance(held, plan):
                     raise SearchAbandoned
                 node.held = plan, held
                 self._plans.add(plan.tobytes())
