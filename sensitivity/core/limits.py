@@ -1,5 +1,7 @@
 """Stated limits, far above real use. Each is checked before the memory is spent."""
 
+import time
+
 from sensitivity.core.errors import InputError
 
 MB = 1_000_000
@@ -12,6 +14,11 @@ TABLE_ROWS = 2_000_000
 YEARS = 500
 SWEEP_POINTS = 1_000_000
 SAMPLES = 10_000_000
+
+
+def seconds_until(deadline: float) -> float:
+    """What is left of a time limit that ends at this reading of `time.monotonic`."""
+    return max(deadline - time.monotonic(), 0.0)
 
 
 def check_size(name: str, size: int, limit: int, remedy: str) -> None:

@@ -31,9 +31,10 @@ from scipy.linalg.lapack import dpstrf
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats
+from sensitivity.core.limits import seconds_until
 from sensitivity.core.outcomes import Status
 from sensitivity.kkt.point import Point, point_at, solve_state
-from sensitivity.program.layout import Arrays
+from sensitivity.program.layout import Arrays, without_objective
 from sensitivity.solver.interior_point import near_optimum
 from sensitivity.solver.lp import (
     INACTIVE,
@@ -45,7 +46,6 @@ from sensitivity.solver.lp import (
     solve_lp,
     solve_qp,
 )
-from sensitivity.solver.session import seconds_until, without_objective
 
 _LP_STEPS = 20  # each factorizes anew, so this is no way to solve an LP from the start
 

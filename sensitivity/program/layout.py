@@ -71,6 +71,11 @@ def infinite_if_huge(bounds: Floats) -> Floats:
     return np.where(np.abs(bounds) >= INFINITE, np.copysign(np.inf, bounds), bounds)
 
 
+def without_objective(arrays: Arrays) -> Arrays:
+    flat = sparse.csc_array(arrays.hessian.shape)
+    return replace(arrays, offset=0.0, cost=np.zeros_like(arrays.cost), hessian=flat)
+
+
 def linear_program(cost: Floats, lower: Floats, upper: Floats, matrix: Sparse) -> Arrays:
     hessian = sparse.csc_array((len(cost), len(cost)))
     return Arrays(0.0, cost, lower, upper, sparse.csc_array(matrix), hessian)

@@ -8,6 +8,7 @@ import numpy as np
 
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.batch import Batch
+from sensitivity.core.limits import seconds_until
 from sensitivity.core.outcomes import PENDING, Rows, SolveOptions, Status
 from sensitivity.program.fixed_integer import FixedIntegerProblem
 from sensitivity.program.layout import Arrays
@@ -20,7 +21,6 @@ from sensitivity.resolve.tree.batch_search import BatchSearch
 from sensitivity.resolve.tree.budget import TIME_SHARE, TreeBudget
 from sensitivity.solver.lp import Answer
 from sensitivity.solver.milp import Best, Search, best_plan, best_plan_without
-from sensitivity.solver.session import seconds_until
 
 _UNFINISHED = {
     Status.TIME_LIMIT: "the time limit was reached",

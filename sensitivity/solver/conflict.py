@@ -8,10 +8,11 @@ import numpy as np
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Ints
+from sensitivity.core.limits import seconds_until
 from sensitivity.core.outcomes import Status
-from sensitivity.program.layout import Arrays
+from sensitivity.program.layout import Arrays, without_objective
 from sensitivity.solver.lp import crossed_bounds
-from sensitivity.solver.session import failed, open_session, seconds_until, without_objective
+from sensitivity.solver.session import failed, open_session
 
 _ELASTIC, _IRREDUCIBLE = 2, 4  # HiGHS' strategies: narrow down by an elastic LP; make it minimal
 _SIDES = {

@@ -24,6 +24,7 @@ import numpy as np
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
+from sensitivity.core.limits import seconds_until
 from sensitivity.core.outcomes import Status
 from sensitivity.program.layout import Arrays, Pattern
 from sensitivity.program.scaling import by_entry
@@ -41,7 +42,7 @@ from sensitivity.solver.lp import (
     set_basis,
     solve_lp,
 )
-from sensitivity.solver.session import Session, failed, open_session, seconds_until
+from sensitivity.solver.session import Session, failed, open_session
 
 _WORTH_FOLDING = 0.1  # the share of rows that must have one entry
 _FEW_ONE_SIDED = 0.01  # of the active constraints

@@ -10,16 +10,11 @@ from numpy.typing import NDArray
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats
+from sensitivity.core.limits import seconds_until
 from sensitivity.core.outcomes import Status
-from sensitivity.program.layout import Arrays
+from sensitivity.program.layout import Arrays, without_objective
 from sensitivity.program.scaling import has_small_costs
-from sensitivity.solver.session import (
-    Session,
-    failed,
-    open_session,
-    seconds_until,
-    without_objective,
-)
+from sensitivity.solver.session import Session, failed, open_session
 
 # Each constraint's place in a basis. A pinned one is held where it is, off its bounds.
 BasisStatus: TypeAlias = NDArray[np.int8]

@@ -20,12 +20,13 @@ import numpy as np
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints
+from sensitivity.core.limits import seconds_until
 from sensitivity.core.outcomes import Status
 from sensitivity.core.proof import Proof
 from sensitivity.program.layout import Arrays
 from sensitivity.solver.counts import KEEP_COUNTS, with_counts
 from sensitivity.solver.lp import Answer, BasisStatus, crossed_bounds, solve_lp
-from sensitivity.solver.session import Session, open_session, seconds_until
+from sensitivity.solver.session import Session, open_session
 
 _MOST_REPEATS = 64  # searches of sub-problems, after a first search that was not confirmed
 _PLAIN_NODES = 100

@@ -1,6 +1,5 @@
 """Loads arrays into a fresh HiGHS instance, scaled so that its absolute tolerances make sense."""
 
-import time
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.errors import SensitivityError
 from sensitivity.core.outcomes import Status
-from sensitivity.program.layout import Arrays
+from sensitivity.program.layout import Arrays, without_objective
 from sensitivity.program.scaling import by_entry, scaling
 from sensitivity.solver.watching import run_watched
 
@@ -151,16 +150,6 @@ def open_session(
 def failed(status: Any) -> bool:
     """Whether a call to HiGHS returned an error. It warns of limits reached and of tiny entries."""
     return bool(status == highspy.HighsStatus.kError)
-
-
-def seconds_until(deadline: float) -> float:
-    """What is left of a time limit that ends at this reading of `time.monotonic`."""
-    return max(deadline - time.monotonic(), 0.0)
-
-
-def without_objective(arrays: Arrays) -> Arrays:
-    flat = sparse.csc_array(arrays.hessian.shape)
-    return replace(arrays, offset=0.0, cost=np.zeros_like(arrays.cost), hessian=flat)
 
 
 def _set_options(highs: Any, options: dict[str, Any]) -> None:

@@ -15,8 +15,9 @@ from scipy import sparse
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints
+from sensitivity.core.limits import seconds_until
 from sensitivity.core.outcomes import Status
-from sensitivity.program.layout import Arrays, linear_program
+from sensitivity.program.layout import Arrays, linear_program, without_objective
 from sensitivity.resolve.benders.criterion import Criterion
 from sensitivity.resolve.benders.decomposition import Choice, Decomposition, tidied
 from sensitivity.resolve.benders.master import Master
@@ -25,7 +26,6 @@ from sensitivity.resolve.benders.subproblem import Subproblem
 from sensitivity.resolve.benders.valuation import Tangent, Valuation
 from sensitivity.solver.lp import Answer, crossed_bounds, solve_lp
 from sensitivity.solver.milp import Best, Search, best_plan
-from sensitivity.solver.session import seconds_until, without_objective
 
 # Decomposition pays where the LP is large, the integers are few, and no block is most of it.
 _FEWEST_COLUMNS, _COLUMNS_PER_INTEGER, _MOST_INTEGERS = 5_000, 50, 400

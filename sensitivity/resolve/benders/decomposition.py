@@ -17,6 +17,7 @@ import numpy as np
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints
+from sensitivity.core.limits import seconds_until
 from sensitivity.core.outcomes import Status
 from sensitivity.core.progress import progress
 from sensitivity.core.proof import Proof
@@ -25,7 +26,6 @@ from sensitivity.resolve.benders.criterion import Criterion
 from sensitivity.resolve.benders.master import Master, Proposal
 from sensitivity.resolve.benders.valuation import Valuation
 from sensitivity.solver.milp import Search
-from sensitivity.solver.session import seconds_until
 
 _WHOLE_ROUNDS_FIRST = 20  # where rounds are costly, the relaxation is tried only after so many
 _RUNNERS_UP = 2  # where they are cheap, so many other plans of each master are valued too

@@ -26,10 +26,10 @@ from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.outcomes import Status
 from sensitivity.kkt.point import Point, point_at
 from sensitivity.program.fixed_integer import FixedIntegerProblem
+from sensitivity.program.layout import without_objective
 from sensitivity.resolve.regions.conditions import equations, objective_terms
 from sensitivity.resolve.regions.update import RegionUpdate
 from sensitivity.solver.lp import INACTIVE, LOWER, PINNED, UPPER, Answer
-from sensitivity.solver.session import without_objective
 
 _SAFETY_FACTOR = 1e3  # times roundoff: the least violation by which a Farkas ray is believed
 
