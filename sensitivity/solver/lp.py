@@ -28,7 +28,7 @@ TIGHT: dict[str, Any] = {
 }
 # Steepest edge would first compute a weight for every row, which costs far more than the few
 # pivots of a hot start.
-DEVEX = {"simplex_dual_edge_weight_strategy": 1}
+DEVEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}
 
 
 @dataclass(frozen=True, eq=False)
