@@ -124,4 +124,4 @@ def steps(times: Times, ending: bool = False) -> Ints:
         return np.full(len(times), 60)
     own = pd.Series(np.r_[gaps[0], gaps] if ending else np.r_[gaps, gaps[-1]])
     usual = own.rolling(9, center=True, min_periods=1).quantile(0.5, "lower").to_numpy(np.intp)
-    return usual[place]
+    return np.asarray(usual[place])

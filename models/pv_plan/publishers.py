@@ -4,7 +4,7 @@ A layout is known by its headers, since a spreadsheet may drop the comments abov
 """
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -93,14 +93,7 @@ def is_named(node: str, wanted: Collection[str]) -> bool:
 
 
 def published_layout(table: Table) -> Layout | None:
-    readers: list[Callable[[Table], Layout | None]] = [
-        _caiso,
-        _aemo,
-        _ercot,
-        _ieso,
-        _entsoe,
-        _ninja,
-    ]
+    readers = _caiso, _aemo, _ercot, _ieso, _entsoe, _ninja
     return next(filter(None, (read(table) for read in readers)), None)
 
 
@@ -154,7 +147,7 @@ def _ieso(table: Table) -> Layout | None:
 
 def _entsoe(table: Table) -> Layout | None:
     """The Transparency Platform's exports: "start - end", by the clock that the header names."""
-    firsts = {column: text_of(table.cells(column)[0]) for column in table.columns[:3]}
+    firsts = {column: text_of(table.cells(column)[0]) for column in table.columns}
     if (at := next((c for c, text in firsts.items() if _INTERVAL.fullmatch(text)), None)) is None:
         return None
     cells = table.labels(at, optional=True)
@@ -175,9 +168,9 @@ def _entsoe(table: Table) -> Layout | None:
 
     by_type = "|generation" * (table.find("production_type") is not None)
     columns = {
-        PRICE: column("day-ahead price"),
-        DEMAND: column("actual total load"),
-        PV: column(r"solar\W+actual aggregated" + by_type),
+        PRICE: column("day.?ahead.?price"),
+        DEMAND: column("actual.?total.?load"),
+        PV: column(r"solar[\W_]*actual.?aggregated" + by_type),
     }
     return Layout("ENTSO-E", times, clock, columns)
 

@@ -65,7 +65,7 @@ def read_inputs(case_file: CaseFile) -> PlanInputs:
     _check_network(case_file, named, LINE in listed, bool(lines))
     costs = (*SITE_COSTS, "storage_cost")
     financing = read_financing(case_file, case.tax, horizon.debt_years, named, costs)
-    slices = read_slices(case_file, case, zones, len(lines), "storage_cost" in named)
+    slices = read_slices(case_file, case, zones, len(lines), named)
     case_file.check()
     for name, source in given.items():
         _warn_of_unit(name, source)

@@ -15,7 +15,7 @@ from sensitivity.tables.problems import quoted
 from sensitivity.tables.table import Table
 
 from . import clocks, publishers, shapes
-from .inputs import DAY, HOURS, PV
+from .inputs import DAY, DEMAND, HOURS, PRICE, PV
 from .publishers import Layout
 from .shapes import Key, Shape
 from .tables import Axis
@@ -54,7 +54,9 @@ class Record:
         return replace(self, rows=self.rows[at], times=self.times[at], values=self.values[at])
 
 
-def read_record(table: Table, zones: Axis, nodes: Collection[str]) -> Record | None:
+def read_record(
+    table: Table, zones: Axis, nodes: Collection[str], has_demand: bool
+) -> Record | None:
     """None if the table is at fault, which is then noted among its problems."""
     problems = len(table.problems)
     if said := clocks.in_comments(table.preamble):
@@ -72,15 +74,18 @@ def read_record(table: Table, zones: Axis, nodes: Collection[str]) -> Record | N
         quiet = layout.columns[PV] is not None or not columns
         shapes.check_other_columns(table, {*used, node_column, layout.columns[PV]}, quiet)
     for kind, found in layout.columns.items():
-        if found is not None:
+        # A market's file of prices may hold its load too, which only a network uses.
+        if found is not None and (
+            kind != DEMAND or has_demand or layout.columns.get(PRICE) is None
+        ):
             columns.setdefault((kind, None), found)
     if len(table.problems) > problems:
         return None
     if not columns:
         raise InputError(
             f"{table.source} has no shape among {listing([quoted(h) for h in table.headers])}. "
-            "Head a column pv_shape, demand_shape or price_shape. From PVGIS, download the "
-            "hourly data with 'PV power' ticked, which gives the column P."
+            "Head a column pv_shape, demand_shape or price_shape, and times in UTC 'time (UTC)'. "
+            "From PVGIS, download the hourly data with 'PV power' ticked (column P)."
         )
     _check_one_series(table, layout.times, columns.values())
     values = [_numbers(table, key[0], column, layout.times) for key, column in columns.items()]

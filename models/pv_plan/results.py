@@ -184,7 +184,7 @@ class Results:
     @cached_property
     def _binding(self) -> Bools:
         """Free dispatch can sit at a limit that costs nothing, so a price is what counts."""
-        duals = self.solution.duals.to_numpy()[self.solution.rows.members.get("flow_limit", [])]
+        duals = np.asarray(self.solution.duals)[self.solution.rows.members.get("flow_limit", [])]
         return np.abs(duals.reshape(*self._periods, len(self.inputs.lines))) > tol.NONZERO_DUAL
 
 

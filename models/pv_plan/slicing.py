@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -31,9 +31,12 @@ _OTHER_YEARS = (HOURS + DAY, HOURS + DAY / 4)  # a leap year, and the mean of fo
 
 
 def read_slices(
-    case_file: CaseFile, case: PlanCase, zones: Axis, lines: int, has_storage: bool
+    case_file: CaseFile, case: PlanCase, zones: Axis, lines: int, named: Collection[str]
 ) -> Slices | None:
-    """None if there are none, or if they are at fault, which `case_file.check` then raises."""
+    """None if there are none, or if they are at fault, which `case_file.check` then raises.
+
+    `named` holds the inputs that the case gives.
+    """
     horizon = case.horizon
     references, zone = _each(case.slices), None
     with case_file.problems.gathering(case_file.place("timezone")):
@@ -48,7 +51,7 @@ def read_slices(
             limits.check_slices(
                 len(zones.labels), lines, horizon.years, days * horizon.slices_per_day
             )
-            return _from_hours(case_file, case, zones, days, zone)
+            return _from_hours(case_file, case, zones, days, zone, "demand" in named)
         idle = [("horizon", key) for key in sorted(horizon.model_fields_set & _OF_TYPICAL_DAYS)]
         for key in [*idle, *zip(sorted(case.model_fields_set & {"node", "timezone"}))]:
             place = case_file.place(key)
@@ -59,7 +62,7 @@ def read_slices(
             problem = f"hours cannot be matched to the slices of {table.source}."
             case_file.complain(PV, f"{problem} Give that table a column pv_shape, or hourly rows.")
         limits.check_slices(len(zones.labels), lines, horizon.years, len(table))
-        return _listed(table, zones, has_storage)
+        return _listed(table, zones, "storage_cost" in named)
     return None
 
 
@@ -79,7 +82,12 @@ def _each(value: str | int | Sequence[str] | None) -> list[str]:
 
 
 def _from_hours(
-    case_file: CaseFile, case: PlanCase, zones: Axis, days: int, timezone: str | None
+    case_file: CaseFile,
+    case: PlanCase,
+    zones: Axis,
+    days: int,
+    timezone: str | None,
+    has_demand: bool,
 ) -> Slices | None:
     own = case.pv_shape if isinstance(case.pv_shape, dict) else {}
     common = case.pv_shape if isinstance(case.pv_shape, str) else None
@@ -88,7 +96,8 @@ def _from_hours(
     read = {}
     for reference in references:
         with case_file.problems.gathering():
-            if record := records.read_record(case_file.table(reference, _is_header), zones, nodes):
+            table = case_file.table(reference, _is_header)
+            if record := records.read_record(table, zones, nodes, has_demand):
                 read[reference] = record
     if len(read) < len(references):
         return None
@@ -105,9 +114,9 @@ def _from_hours(
 
     found: dict[Key, Shape] = {}
     for year in (years[name] for name in listed if name in years):
-        for kind, shape in year.shapes.items():
-            if (first := found.setdefault(kind, shape)) is not shape:
-                sources = f"{first.table.source} and in {shape.table.source}"
+        for kind, each in year.shapes.items():
+            if (first := found.setdefault(kind, each)) is not each:
+                sources = f"{first.table.source} and in {each.table.source}"
                 case_file.complain("slices", f"{kind[0]} is in {sources}. Keep one.")
     for label, reference in [*([("", common)] if common else []), *own.items()]:
         key, zone = (PV, label) if label else (PV,), zones.position(label)

@@ -160,6 +160,16 @@ def test_monthly_files_and_a_file_of_load(tmp_path):
     assert "744 of the year's 8,760 hours are missing" in refusal(plan_inputs, path)
 
 
+def test_a_markets_load_is_not_read_without_a_network(tmp_path):
+    """South Australia's demand falls below zero at times."""
+    rows = frame(markets.aemo())[11::12].assign(TOTALDEMAND="-20")
+    path = write(tmp_path, csv(rows))
+    assert "demand_shape is negative" in refusal(plan_inputs, path)
+    path.with_name("zones.csv").write_text("zone,pv_capacity_factor\nSite,0.25\n")
+    edit(path, "angle_min = -0.5\nangle_max = 0.5\n", "")
+    check(path)
+
+
 def test_a_sheet_a_month_is_one_table():
     months = pd.date_range("2023", periods=12, freq="MS").strftime("%b")
     sheets = {name: [(1, ["time", "price_shape"]), (2, [name, "1"])] for name in months}
