@@ -25,7 +25,9 @@ def compare_plans(
     at which the plan is feasible; for `value` and `var`, the others rank as the worst.
     """
     valid = np.flatnonzero(outcomes.status != Status.ERROR)
-    if not solution.plan or not len(valid):
+    # Integers that are chosen again under one commitment are no plans to choose between.
+    varies = options.plan == "commit" and len(outcomes.plans) > 1
+    if not solution.plan or not len(valid) or varies:
         return None
     level = _USUAL_LEVEL if _USUAL_LEVEL in confidence else max(confidence)
     sign, batch, winners = 1 if solution.maximize else -1, batch[valid], outcomes.plan[valid]
@@ -34,14 +36,14 @@ def compare_plans(
     rows = {}
     for number in [0, *rivals[: MOST_PLANS - 1]]:
         values, elsewhere = outcomes.objective[valid], np.flatnonzero(winners != number)
-        if len(elsewhere) and options.plan != "hold":
+        if len(elsewhere) and options.plan == "optimize":
             held = solution.evaluate(batch[elsewhere], options.holding(outcomes.plans[number]))
             values[elsewhere] = held.objective
         feasible = ~np.isnan(values)
         mean = values[feasible].mean() if feasible.any() else np.nan
         value = value_met(worst_first(values, solution.maximize), level)
         regret = np.fmax.reduce(sign * (outcomes.objective[valid] - values))
-        compared = options.plan != "hold"  # otherwise no other plan was tried
+        compared = options.plan == "optimize"  # otherwise no other plan was tried
         rows[number] = {
             "description": solution.vocabulary.plan(solution.named(outcomes.plans[number])),
             "best": counts[number] / len(valid) if compared else np.nan,

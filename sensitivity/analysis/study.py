@@ -22,6 +22,7 @@ from sensitivity.inputs.scenarios import Scenarios, read_scenarios
 from sensitivity.inputs.solving import warn_of_untraced
 from sensitivity.inputs.sweeps import sweep_scenarios
 from sensitivity.resolve.journal import Fingerprint, digest, open_journal
+from sensitivity.resolve.recourse.commitment import BREAKS, commitment_of, committing
 from sensitivity.tables import writing
 
 Sweeps = Mapping[Any, str | Sequence[float]]
@@ -36,6 +37,7 @@ def study(
     outputs: Any = (),
     out: str | Path | None = None,
     plan: PlanOption = "optimize",
+    commit: Any = None,
     method: Method = "exact",
     samples: int = 2000,
     seed: int = 0,
@@ -59,8 +61,12 @@ def study(
     out : path, optional
         Where to write the rows. A journal is kept beside them, so that the same call continues
         an interrupted study. With a longer time limit, it solves only the rows that timed out.
-    plan : {"optimize", "hold"}
-        Whether the integer variables are chosen anew in each row, or held at the base plan.
+    plan : {"optimize", "hold", "commit"}
+        Whether the integer variables are chosen anew in each row, or held at the base plan. With
+        "commit", the first-stage variables keep their base values and all others are chosen anew.
+        A row in which they break a budget keeps its value, and its `message` names the budget.
+    commit : selector or list of selectors, optional
+        The first-stage variables. By default the integers, and for the PV plan what is built.
     method : {"exact", "screened", "auto"}
         "screened" gives each row the best of a few plans, and audits that by full solves. "auto"
         is exact wherever that costs at most about twice as much.
@@ -85,7 +91,7 @@ def study(
     >>> list(rows["status"]), rows["objective"].is_monotonic_increasing
     (['optimal', 'optimal'], True)
     """
-    options = SolveOptions(plan, method, jobs, scheduler, seed)
+    options = committing(solution, SolveOptions(plan, method, jobs, scheduler, seed), commit)
     points = _scenarios(solution, scenarios, sweep)
     warn_of_untraced(
         solution.case.model, dict(zip(points.columns, points.batch.moves, strict=True))
@@ -117,7 +123,7 @@ def study(
     return result(
         rows,
         solution,
-        _notes(solution, outcomes, names),
+        [*_notes(solution, outcomes, names), *_on_commitment(solution, outcomes, options)],
         inputs=list(points.columns),
         failures=outcomes.failures(),
         audit=outcomes.audit and asdict(outcomes.audit),
@@ -158,10 +164,13 @@ def _fingerprint(
         for part in (move.kind, move.positions, np.broadcast_to(move.weights, move.positions.shape))
     ]
     seed = options.seed if options.method != "exact" else None
+    stage = commitment_of(solution, options.commit) if options.plan == "commit" else None
+    # Another optimum of the same model would be another study.
+    committed = [list(stage.first.columns), stage.plan] if stage else []
     return Fingerprint(
         digest(*identity),
         digest(points.names, batch.amounts, *moves),
-        (options.plan, options.method, seed, outputs),
+        (options.plan, options.method, seed, outputs, *committed),
         solution.settings,
     )
 
@@ -187,6 +196,22 @@ def _rows(solution: Solution, points: Scenarios, outcomes: Outcomes) -> pd.DataF
         taken = {"scenario", *columns}
         columns |= {prefix + name if name in taken else name: each for name, each in more.items()}
     return pd.DataFrame(columns, pd.Index(points.names, name="scenario"))
+
+
+def _on_commitment(solution: Solution, outcomes: Outcomes, options: SolveOptions) -> list[str]:
+    if options.plan != "commit":
+        return []
+    if solution.optimized and commitment_of(solution, options.commit) is None:
+        return [
+            "This model has no integer variables, so nothing is committed and every row is solved "
+            f"afresh. Name the first-stage variables with {option('commit')}."
+        ]
+    if count := sum(text.startswith(BREAKS) for text in outcomes.messages.values()):
+        return [
+            f"In {count:,} of {len(outcomes.status):,} rows the committed plan breaks a limit of "
+            "its own, such as a budget. Such a row keeps its value, and `message` names the limit."
+        ]
+    return []
 
 
 def _notes(solution: Solution, outcomes: Outcomes, outputs: Sequence[str]) -> list[str]:

@@ -93,6 +93,11 @@ def validate(
     if not isinstance(samples, Integral) or samples == 1:
         raise InputError(f"{option('samples')} is {samples}. Give a whole number: 0, or 2 or more.")
     limits.check_samples(samples)
+    if plan == "commit":
+        raise InputError(
+            f"An index keeps every constraint, and {option('plan', 'commit')} does not, so it "
+            f"cannot check one. Use {option('plan', 'hold')}."
+        )
     options = SolveOptions(plan, method, jobs, scheduler, seed)
     selections, size = chosen(solution, parameters), step if per_unit else step / PERCENT
     for selection in selections:

@@ -78,7 +78,14 @@ PARAMETERS = _many(
 PER_UNIT = Option("per_unit", "--per-unit", "Per +1 unit of an input, not per +1%.")
 
 SAMPLES = Option("samples", "--samples N", "Monte Carlo samples; 0 skips them.", int, 2000)
-PLAN = Option("plan", "--plan optimize|hold", "Re-optimize the plan, or not.", str, "optimize")
+PLAN = Option(
+    "plan",
+    "--plan optimize|hold|commit",
+    "Choose the plan again at each point, hold its integers, or commit to it: a committed plan "
+    "keeps its value where it breaks a budget.",
+    str,
+    "optimize",
+)
 METHOD = Option(
     "method",
     "--method auto|exact|screened",
@@ -150,6 +157,7 @@ RANGES = (
     PER_UNIT,
     Option("target", "--target X", "The objective at break-even; 0 for a profit.", float),
     PLAN,
+    COMMIT,
     *WORKERS,
 )
 VALIDATE = (PARAMETERS, STEP, PER_UNIT, *SAMPLING)
@@ -191,7 +199,7 @@ STUDY = (
     _many("outputs", "--output NAME", "A variable, constraint or metric to add to each row."),
     replace(OUT, help="Write the rows as .csv or .xlsx, with a journal to continue from."),
     replace(SAMPLES, help="Bootstrap paths at each point of a case with a history."),
-    *(PLAN, replace(METHOD, help="By default exact."), SEED, *WORKERS),
+    *(PLAN, COMMIT, replace(METHOD, help="By default exact."), SEED, *WORKERS),
 )
 KKT = (
     _many("parameters", PARAMETERS.usage, "A column of S; by default one for every entry."),

@@ -24,6 +24,7 @@ class Assembler:
         self.plan = np.full(count, -1)  # a position in `plans`
         self.plans: list[Floats] = []
         self.audit: Audit | None = None
+        self._breaches: dict[str, list[Ints]] = {}
         self._numbers: dict[bytes, int] = {}
         if base_plan is not None:
             self.number(base_plan)
@@ -58,6 +59,8 @@ class Assembler:
         for column, name in enumerate(self._names):
             own.outputs[points, column] = part.outputs.get(name, np.nan)
         own.messages.update({int(points[at]): text for at, text in part.messages.items()})
+        for name, broken in part.breaches.items():
+            self._breaches.setdefault(name, []).append(points[broken])
         numbers = [self.number(plan) for plan in (part.plans if plans is None else plans)]
         self.plan[points] = np.array([*numbers, -1])[part.plan]
         if part.audit and not (self.audit and self.audit.failed):  # a failed audit stays in view
@@ -114,4 +117,5 @@ class Assembler:
             outputs=dict(zip(self._names, rows.outputs.T, strict=True)),
             messages=rows.messages,
             audit=self.audit,
+            breaches={name: np.sort(np.hstack(at)) for name, at in self._breaches.items()},
         )

@@ -24,7 +24,7 @@ class Cost:
     reuse: Callable[[Batch], float] = lambda batch: 1.0
 
     def of(self, plan: PlanOption) -> float:
-        return self.held if plan == "hold" else self.search
+        return self.search if plan == "optimize" else self.held
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.errors import InputError, option
 
-PlanOption = Literal["optimize", "hold"]
+# "hold" fixes the integer variables and keeps every constraint. "commit" fixes the first-stage
+# variables, and a constraint on those alone is then only watched: see `Outcomes.breaches`.
+PlanOption = Literal["optimize", "hold", "commit"]
 # "auto" is exact wherever that costs at most about twice screening, judged by counts of work.
 Method = Literal["auto", "exact", "screened"]
 PENDING = -1  # in place of a status
@@ -64,10 +66,11 @@ class SolveOptions:
     # Whether only the points' spread is reported. A model that must be built again may then
     # build fewer of them.
     statistics_only: bool = False
+    commit: tuple[str, ...] | None = None  # selects the first stage, if not the model's own
 
     def __post_init__(self) -> None:
-        if self.plan not in ("optimize", "hold"):
-            raise InputError(f"{option('plan')} is '{self.plan}'. Use optimize or hold.")
+        if self.plan not in ("optimize", "hold", "commit"):
+            raise InputError(f"{option('plan')} is '{self.plan}'. Use optimize, hold or commit.")
         if self.method not in ("auto", "exact", "screened"):
             raise InputError(f"{option('method')} is '{self.method}'. Use auto, exact or screened.")
         if self.jobs is not None and not _is_whole(self.jobs, least=1):
@@ -136,8 +139,10 @@ class Outcomes:
     plan: Ints  # a position in `plans`, or -1
     plans: tuple[Floats, ...] = ()  # the integer variables' values; the base plan comes first
     outputs: dict[str, Floats] = field(default_factory=dict)  # the extra values asked for
-    messages: dict[int, str] = field(default_factory=dict)  # why a point has no value, if known
+    messages: dict[int, str] = field(default_factory=dict)  # why it has no value, or what it breaks
     audit: Audit | None = None
+    # The points at which a committed plan breaks each of its own constraints, such as a budget.
+    breaches: dict[str, Ints] = field(default_factory=dict, kw_only=True)
     # The proven dual bound: no plan does better. It is infinite where nothing is proven, and NaN
     # where there is no optimum to bound.
     bound: Floats = field(kw_only=True)

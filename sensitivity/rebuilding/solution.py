@@ -24,6 +24,7 @@ from sensitivity.core.solution import DerivedSolution, End, Response, Slopes, St
 from sensitivity.core.vocabulary import Plan
 from sensitivity.rebuilding import checks
 from sensitivity.rebuilding.checks import FEW, Purpose
+from sensitivity.rebuilding.committed import evaluate_committed
 from sensitivity.rebuilding.derivatives import Derivatives, on_trace
 from sensitivity.rebuilding.differences import Side, Sides
 from sensitivity.rebuilding.edits import Editor, stepped
@@ -177,6 +178,12 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
     ) -> Outcomes:
         if outputs:  # to refuse an unknown name before any build
             self._base.evaluate(Batch((), np.empty((0, 0))), SolveOptions(), outputs)
+        if options.plan == "commit":
+            if commitment := self.commitment(options.commit):
+                return evaluate_committed(
+                    self._divider, self._plans, commitment, batch, options, outputs, journal
+                )
+            options = replace(options, plan="optimize")
         return evaluate(self._divider, self._plans, batch, options, outputs, journal)
 
     def value_function(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:

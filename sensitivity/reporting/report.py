@@ -14,8 +14,7 @@ import pandas as pd
 from sensitivity.analysis.hedge.hedge import hedge
 from sensitivity.analysis.indices import counted, indices
 from sensitivity.analysis.limit_values import limit_values, limits_among
-from sensitivity.analysis.ranges.ranges import seeks_profit
-from sensitivity.analysis.risk.committed import committed_break_evens
+from sensitivity.analysis.ranges.ranges import break_evens, seeks_profit
 from sensitivity.analysis.risk.risk import Sampling, risk
 from sensitivity.analysis.risk.tables import Period
 from sensitivity.analysis.selecting import Selectors, breakdown, chosen
@@ -31,6 +30,7 @@ from sensitivity.reporting.background import ranges_in_background
 from sensitivity.reporting.findings import Report
 from sensitivity.reporting.views.risk import headline_level
 from sensitivity.reporting.workload import HEDGE_ROUNDS, Workload, workload
+from sensitivity.resolve.recourse.commitment import commitment_of, committing
 
 _MOST_ENTRIES = 20_000
 _LEADING_ENTRIES = 15  # among which a user's model is searched for limits
@@ -136,6 +136,7 @@ def report(
     on_start.get()(found)
     if (work := found.work) is not None:
         reach = {"span": span, "per_unit": per_unit, "target": target}
+        reach |= {"commit": commit} if plan == "commit" else {}
         ranged = found.leading(work.ranged)
         with ranges_in_background(solution, ranged, solve_options, **reach) as ranges:
             found = _with_checks(
@@ -205,7 +206,10 @@ def _break_evens(found: Report, inputs: list[str]) -> pd.Series | None:
     solution, target, commit = found.solution, found.settings["target"], found.settings["commit"]
     if found.whole_matrix or (target is None and not seeks_profit(solution)):
         return None
-    return committed_break_evens(solution, inputs, commit=commit, target=target or 0.0)
+    if commitment_of(solution, commit) is None:
+        return None
+    options = committing(solution, SolveOptions("commit", jobs=1), commit)
+    return break_evens(solution, inputs, options, target or 0.0)
 
 
 def _with_checks(found: Report, work: Workload, solve_options: SolveOptions) -> Report:
@@ -215,6 +219,7 @@ def _with_checks(found: Report, work: Workload, solve_options: SolveOptions) -> 
     if work.checked:
         options = {name: given[name] for name in ("step", "per_unit", "plan", "method", "seed")}
         options |= {"jobs": solve_options.jobs, "scheduler": solve_options.scheduler}
+        options["plan"] = "hold" if given["plan"] == "commit" else given["plan"]
         inputs = found.leading(work.checked)
         checks = validate(solution, inputs, samples=work.check_samples, **options)
         found = replace(found, validation=checks)

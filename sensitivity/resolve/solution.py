@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,9 @@ from sensitivity.resolve.regions.plan_values import PlanValues
 from sensitivity.resolve.workers import Workers
 from sensitivity.solver.milp import Best, Search
 
+if TYPE_CHECKING:
+    from sensitivity.resolve.recourse.commitment import Commitment
+
 # For `cost`, fitted to HiGHS on the bundled plans and on hourly LPs. A hot start takes a time
 # for the call and a time for each coefficient, and the other solves are multiples of it.
 _SECONDS_A_CALL, _SECONDS_A_NUMBER = 1e-3, 4e-7
@@ -64,6 +67,21 @@ class MatrixSolution(Solution):
     def linearized(self, directions: Sparse) -> tuple["ProgramSolution", Sparse]:
         """A solution whose tape has the matrix's derivatives along these directions, and the
         directions in its parameters."""
+
+    def commitment(self, commit: tuple[str, ...] | None) -> "Commitment | None":
+        """The first stage that `commit` selects, or the model's own. None if that is empty."""
+        # A second stage is itself a solved program, so that module imports this one.
+        from sensitivity.resolve.recourse.commitment import Commitment
+
+        if commit is None and not (self.plan or self.vocabulary.committed):
+            return None
+        if commit not in self._commitments:
+            self._commitments[commit] = Commitment(self, commit)
+        return self._commitments[commit] if self._commitments[commit].first.columns else None
+
+    @cached_property
+    def _commitments(self) -> dict[tuple[str, ...] | None, "Commitment"]:
+        return {}
 
 
 class ProgramSolution(MatrixSolution):
@@ -225,6 +243,10 @@ class ProgramSolution(MatrixSolution):
         outputs: Sequence[str] = (),
         journal: Journal | None = None,
     ) -> Outcomes:
+        if options.plan == "commit":
+            if commitment := self.commitment(options.commit):
+                return commitment.evaluate(self, batch, options, outputs, journal)
+            options = replace(options, plan="optimize")
         wanted = readout(self.program, outputs)
         if options.threshold is not None:  # the workers minimize
             options = replace(options, threshold=self.program.sign * options.threshold)

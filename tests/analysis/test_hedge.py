@@ -14,7 +14,8 @@ from small_models import BINARY, POSITIVE, WHOLE, close, model
 
 import sensitivity as sn
 from sensitivity import hedge
-from sensitivity.analysis.risk.committed import committed_break_evens
+from sensitivity.analysis.ranges.ranges import break_evens
+from sensitivity.core.outcomes import SolveOptions
 from sensitivity.reporting.figures.hedge import frontier
 from sensitivity.reporting.views import hedge as view
 from sensitivity.resolve import workers
@@ -155,7 +156,7 @@ def test_ontario_today_with_an_uncertain_tariff(today):
     assert built[0] < built[1]
     assert found.tail_mean > found.base["tail_mean"]
     assert (found.settings["algorithm"], found.gap) == ("decomposition", 0)
-    factor = committed_break_evens(today, ["fit"])["fit"]
+    factor = break_evens(today, "fit", SolveOptions("commit", jobs=1))["fit"]
     assert factor == close(1 - today.objective / (100 * slope))
 
 
@@ -204,7 +205,8 @@ def test_a_broken_budget_keeps_its_value_and_is_counted(flip):
     assert committed.chance_of_loss == (np.mean(prices > 12) if flip == 1 else None)
     keys = {name: set(each) for name, each in result.to_dict()["methods"].items()}
     assert keys["committed"] == keys["monte_carlo"] | {"chance_of_loss", "breaches"}
-    assert committed_break_evens(budgeted(flip)).tolist() == close([1.2, 10 / 12])
+    factors = break_evens(budgeted(flip), None, SolveOptions("commit", jobs=1))
+    assert factors.tolist() == close([1.2, 10 / 12])
     assert "committed" not in sn.risk(budgeted(flip), samples=20, plan="hold", jobs=1).methods
 
 

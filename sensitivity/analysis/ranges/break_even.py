@@ -28,8 +28,10 @@ def break_even(
     nearest = BreakEven(0.0 if target == searches[0].line.solution.objective else np.nan)
     for search in searches:
         line = search.line
-        if target is None or nearest.step == 0 or not (search.ends and line.probed):
+        if target is None or nearest.step == 0 or not search.can_move:
             continue
+        if not line.probed:
+            line.probe(search.grid.coarse(search.limit))
         moved = line.direction != 0
         shrinks = line.direction[moved] @ line.solution.parameters.values[moved] < 0
         far = _UP * (span / 20) if per_unit else _DOWN if shrinks else _UP
@@ -60,7 +62,11 @@ def _on_one_side(search: RangeSearch, far: Floats, target: float) -> BreakEven:
     found, undecided = _passing(line, line.probed, far, target + sign * noise, precision)
     if found is None:
         return BreakEven(undecided=undecided)
-    _, reached = found
+    short, reached = found
+    if line.options.plan == "commit" and sign * (short.objective - reached.objective) > noise:
+        # A committed plan's value is straight between kinks, so a secant finds the very point.
+        share = (short.objective - target) / (short.objective - reached.objective)
+        return BreakEven(short.step + share * (reached.step - short.step), undecided=undecided)
     if sign == line.better and line.solution.plan and abs(reached.objective - target) <= noise:
         beyond = [probe for probe in (reached, *line.probed) if probe.step >= reached.step]
         found, _ = _passing(line, beyond, far, target - sign * noise, precision)

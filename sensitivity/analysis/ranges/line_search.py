@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sensitivity.core import tolerances as tol
-from sensitivity.core.arrays import Bools, Floats
+from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.batch import Batch, along
 from sensitivity.core.outcomes import How, Outcomes, SolveOptions, Status
 from sensitivity.core.solution import Solution, Structure
@@ -83,6 +83,8 @@ class Line:
 
     @cached_property
     def structure(self) -> Structure:
+        if self.options.plan == "commit":  # a budget that gave the optimum its shape may be gone
+            return Structure()
         return self.solution.structure(self.direction)
 
     @property
@@ -92,7 +94,7 @@ class Line:
     @cached_property
     def holds_plan(self) -> bool:
         """Whether a probe's value is the base plan's, since there is no other or it is held."""
-        return self.options.plan == "hold" or not self.solution.plan
+        return self.options.plan != "optimize" or not self.solution.plan
 
     @property
     def better(self) -> int:
@@ -136,12 +138,18 @@ class Line:
         if new := [step for step in steps.tolist() if step not in known]:
             function = self._functions.pop(key, None)
             moved = np.flatnonzero(self.direction)
-            self._functions[key] = function or self.solution.value_function(plan, moved)
+            self._functions[key] = function or self._value_function(plan, moved)
             if len(self._functions) > _KEPT_FUNCTIONS:
                 del self._functions[next(iter(self._functions))]  # the longest unused
             values = self._functions[key](along(self.direction, np.array(new)))
             known.update(zip(new, values.tolist(), strict=True))
         return np.array([known[step] for step in steps.tolist()])
+
+    def _value_function(self, plan: Floats, moved: Ints) -> Callable[[Batch], Floats]:
+        if self.options.plan != "commit":
+            return self.solution.value_function(plan, moved)
+        options = replace(self.options, threshold=None)
+        return lambda batch: self.solution.evaluate(batch, options).objective
 
     def bracket(
         self, test: Test, probes: Iterable[Probe], start: Probe | None = None

@@ -40,13 +40,18 @@ class RangeSearch:
         self.limit = min(limit, line.room)
         self._precision = grid.precision * self.limit
         # The plan's range compares it with other plans, even if the other ranges hold it.
+        # A committed plan is compared with none, and its range is where it has a value.
         held = line.options.plan == "hold" and line.solution.plan
         self._optimized = line.with_options(plan="optimize") if held else line
+
+    @property
+    def can_move(self) -> bool:
+        return bool(self.line.direction.any()) and self.limit > 0
 
     @cached_property
     def ends(self) -> dict[str, RangeEnd]:
         """By kind of range. There are none if the input cannot move this way."""
-        if not self.line.direction.any() or self.limit <= 0:
+        if not self.can_move:
             return {}
         return {"smooth": self._smooth, "plan": self._plan_end(), "accurate": self._accurate_end()}
 

@@ -1,6 +1,9 @@
 """How far each index can be trusted, what happens at each end, and where an input breaks even."""
 
 import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -10,13 +13,15 @@ from sensitivity.analysis.ranges.line_search import Line
 from sensitivity.analysis.ranges.range_ends import KINDS, RangeSearch
 from sensitivity.analysis.ranges.table import RangeTable
 from sensitivity.analysis.results import result
-from sensitivity.analysis.selecting import Selectors, chosen, direction, directions
+from sensitivity.analysis.selecting import PERCENT, Selectors, chosen, direction, directions
 from sensitivity.core import tolerances as tol
 from sensitivity.core.errors import InputError, option
 from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import PlanOption, SolveOptions
 from sensitivity.core.progress import progress
+from sensitivity.core.selectors import Selection
 from sensitivity.core.solution import Solution
+from sensitivity.resolve.recourse.commitment import commitment_of, committing
 
 __all__ = ["KINDS", "ranges"]
 
@@ -33,6 +38,7 @@ def ranges(
     per_unit: bool = False,
     target: float | None = None,
     plan: PlanOption = "optimize",
+    commit: Any = None,
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
@@ -52,7 +58,12 @@ def ranges(
     target
         The objective at which an input breaks even. For a profit it is 0 by default.
     plan
-        Whether `accurate` and `break_even` follow the best plan, or hold the base one.
+        Whether `accurate` and `break_even` follow the best plan, or hold the base one. With
+        "commit" they follow the committed plan, which keeps its value where it breaks a budget.
+        No other plan is then tried, so the range `plan` is where this one has a value.
+    commit
+        The first-stage variables for "commit". By default the integers, and for the PV plan what
+        is built.
     jobs
         The number of worker processes, by default one for each core.
     scheduler
@@ -89,35 +100,67 @@ def ranges(
     if target is not None and not math.isfinite(target):
         raise InputError(f"{option('target')} is {target}. Give a number, in the objective's unit.")
     is_profit = target is None and seeks_profit(solution)
-    too_slow = plan != "hold" and bool(solution.plan) and len(solution.variables) > _LARGE_MILP
+    options = committing(solution, SolveOptions(plan, "exact", jobs, scheduler), commit)
+    if plan == "commit" and commitment_of(solution, options.commit) is None:
+        options = replace(options, plan="optimize")
+    too_slow = plan == "optimize" and bool(solution.plan) and len(solution.variables) > _LARGE_MILP
     if is_profit and not too_slow:
         target = 0.0
-    # A wide gap would hide a better plan, so only a large model keeps it. A node limit ends a
-    # hard search instead.
-    gap = None if solution.cost.large else min(solution.settings.get("gap") or 0.0, tol.MIP_GAP)
-    nodes = max(_NODE_LIMIT, _TIMES_THE_BASE * solution.cost.nodes)
-    options = SolveOptions(plan, "exact", jobs, scheduler, node_limit=nodes, gap=gap)
     selections, grid = chosen(solution, parameters), grid_for(solution, span, per_unit)
-    slopes = solution.slopes(directions(solution, selections, per_unit))
     found = RangeTable(per_unit, span, resolution=span / grid.count)
-    with progress("Ranges", len(selections)) as advance:
-        for selection, left, right in zip(selections, slopes.left, slopes.right, strict=True):
-            step, limit = direction(solution, selection, per_unit), span / found.step_size
-            searches = [
-                RangeSearch(Line(solution, sign * step, options), sign, sign * slope, grid, limit)
-                for sign, slope in ((-1, left), (1, right))
-            ]
-            found.add(selection, searches, break_even(searches, target, per_unit, span))
-            advance(1)
+    for selection, searches in _searches(solution, selections, options, span, per_unit):
+        found.add(selection, searches, break_even(searches, target, per_unit, span))
     table = pd.DataFrame(found.rows, pd.Index([each.name for each in selections], name="parameter"))
     notes = list(found.notes())
+    if options.plan == "commit":
+        notes.append(
+            "The plan is committed, and keeps its value where it breaks a budget. No other plan "
+            "was tried, so the plan's range is where it has a value, not where it is best."
+        )
     if is_profit and too_slow:
         notes.append(
             f"Break-even takes long to find in a MILP this large. Ask with {option('target', 0)}."
         )
     extras = {"per_unit": per_unit, "span": span, "target": target, "ends": found.ends}
     extras |= {"unreached": found.unreached, "resolution": found.resolution}
+    extras |= {"committed": True} if options.plan == "commit" else {}
     return result(table, solution, notes, (), **extras, curves=found.curves)
+
+
+def break_evens(
+    solution: Solution, parameters: Selectors, options: SolveOptions, target: float = 0.0
+) -> pd.Series:
+    """The column `break_even` of `ranges`, without the work for the others."""
+    span, factors = 0.2, {}
+    for selection, searches in _searches(solution, chosen(solution, parameters), options, span):
+        factors[selection.name] = 1 + PERCENT * break_even(searches, target, False, span).step
+    return pd.Series(factors, name="break_even", dtype=float).rename_axis("parameter")
+
+
+def _searches(
+    solution: Solution,
+    selections: Sequence[Selection],
+    options: SolveOptions,
+    span: float,
+    per_unit: bool = False,
+) -> Iterator[tuple[Selection, list[RangeSearch]]]:
+    """For each input, the searches of its low side and of its high side."""
+    # A wide gap would hide a better plan, so only a large model keeps it. A node limit ends a
+    # hard search instead.
+    gap = None if solution.cost.large else min(solution.settings.get("gap") or 0.0, tol.MIP_GAP)
+    nodes = max(_NODE_LIMIT, _TIMES_THE_BASE * solution.cost.nodes)
+    options = replace(options, node_limit=nodes, gap=gap)
+    grid, limit = grid_for(solution, span, per_unit), span / (1.0 if per_unit else PERCENT)
+    slopes = solution.slopes(directions(solution, selections, per_unit))
+    with progress("Ranges", len(selections)) as advance:
+        for selection, left, right in zip(selections, slopes.left, slopes.right, strict=True):
+            step = direction(solution, selection, per_unit)
+            searches = [
+                RangeSearch(Line(solution, sign * step, options), sign, sign * slope, grid, limit)
+                for sign, slope in ((-1, left), (1, right))
+            ]
+            yield selection, searches
+            advance(1)
 
 
 def seeks_profit(solution: Solution) -> bool:

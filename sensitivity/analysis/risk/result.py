@@ -1,6 +1,6 @@
 """What `risk` returns."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import KW_ONLY, asdict, dataclass, field, fields
 from html import escape
 from typing import Any
 
@@ -44,6 +44,11 @@ class Risk:
     audit: Audit | None = None
     samples: pd.DataFrame | None = None  # a row a sample: `status`, `objective` and each metric
     draws: pd.DataFrame | None = None  # its factors on the base values, or amounts added to them
+    _: KW_ONLY
+    # `scenarios`, `metrics` and `samples` for the committed plan, where the others have foresight.
+    committed_scenarios: pd.DataFrame | None = None
+    committed_metrics: pd.DataFrame | None = None
+    committed_samples: pd.DataFrame | None = None
 
     @property
     def levels(self) -> pd.DataFrame:
@@ -53,7 +58,8 @@ class Risk:
 
     def to_dict(self) -> dict[str, Any]:
         """All but the single samples, as plain lists and dictionaries. It can hold NaN."""
-        names = [each.name for each in fields(self) if each.name not in ("samples", "draws")]
+        single = "samples", "committed_samples", "draws"
+        names = [each.name for each in fields(self) if each.name not in single]
         return {name: _plain(getattr(self, name)) for name in names}
 
     def __repr__(self) -> str:

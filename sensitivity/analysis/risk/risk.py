@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any, Literal
 
@@ -23,7 +24,7 @@ from sensitivity.core.errors import InputError, option, warn
 from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import Method, PlanOption, SolveOptions
 from sensitivity.core.solution import Solution
-from sensitivity.resolve.recourse.commitment import commitment_of
+from sensitivity.resolve.recourse.commitment import commitment_of, committing
 
 Sampling = Literal["random", "latin-hypercube", "sobol"]
 
@@ -84,8 +85,9 @@ def risk(
         integers, and for the PV plan what is built.
     metric : str, optional
         One of `solution.metrics`, such as "irr", to measure in place of the objective.
-    plan : {"optimize", "hold"}
-        Whether Monte Carlo chooses the integers anew in each sample.
+    plan : {"optimize", "hold", "commit"}
+        Whether Monte Carlo chooses the integers anew in each sample. With "commit" every figure
+        is that of the committed plan, and nothing is solved with foresight.
     method : {"auto", "exact", "screened"}
         How it chooses them. "auto" is exact where that costs little more than screening.
     seed : int
@@ -110,8 +112,10 @@ def risk(
     question = Question(confidences(confidence), measured.maximize, target)
     samples = sample_count(samples)
     options = SolveOptions(plan, method, jobs, scheduler, seed)
-    commitment = commitment_of(solution, commit)
     _check_options(tau, target, period, commit, plan)
+    committed = committing(solution, replace(options, plan="commit"), commit)
+    options = replace(options, commit=committed.commit)
+    commitment = commitment_of(solution, options.commit)
     scheme, record = scheme_named(sampling), record_of(solution, block_length)
     draws, assumptions, input_warnings = uncertain_inputs(solution, parameters, sigma)
     for warning in input_warnings:  # now, as one may explain why the draws are refused
@@ -145,12 +149,17 @@ def risk(
         warn(warning)
     warnings = [*input_warnings, *warnings]
     on_methods = simulation.notes(tau, len(copula.columns) > 0, scheme)
+    scenarios = risk_tables.scenarios(measured, linear, options)
+    committed_scenarios = None
+    if commitment is not None and plan != "hold":
+        own = scenarios if plan == "commit" else risk_tables.scenarios(measured, linear, committed)
+        committed_scenarios = own[0]
     return Risk(
         measured.objective,
         measured.maximize,
         methods,
         linear.shares(),
-        *risk_tables.scenarios(measured, linear, options),
+        *scenarios,
         notes=[*solution.notes, *warnings, *assumptions, *on_methods],
         warnings=warnings,
         target=target,
@@ -159,6 +168,7 @@ def risk(
         sobol=sobol_indices(measured, draws, samples, options) if sobol else None,
         history=history,
         metric=metric,
+        committed_scenarios=committed_scenarios,
         **simulation.results(tau, [draw.name for draw in draws]),
     )
 

@@ -1,5 +1,6 @@
 """The methods of risk that solve the model at every sample, with their notes and tables."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -16,7 +17,6 @@ from sensitivity.analysis.risk.estimates import (
     sample_estimate,
     share_interval,
 )
-from sensitivity.analysis.risk.metric import Measured
 from sensitivity.analysis.risk.resampling import Record
 from sensitivity.core.batch import Batch
 from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
@@ -44,8 +44,8 @@ class Simulation:
     def run_monte_carlo(self) -> None:
         if self.batch is not None:
             self.outcomes = self._run("monte_carlo", self.batch)
-            if self.commitment is not None and self.options.plan == "optimize":
-                self.committed = self._run_committed(self.commitment, self.batch)
+            if self.commitment is not None and self.options.plan != "hold":
+                self._add_committed(self.batch, self.outcomes)
 
     def run_history(self) -> None:
         count = 0 if self.batch is None else len(self.batch)
@@ -56,11 +56,12 @@ class Simulation:
     def warnings(self) -> Iterator[str]:
         yield from notes.on_failures(self.methods)
         yield from notes.on_limits(self.outcomes)
-        yield from notes.on_limits(self.committed, "`committed`")
+        if self.committed is not self.outcomes:
+            yield from notes.on_limits(self.committed, "`committed`")
 
     def notes(self, tau: float, correlated: bool, scheme: str) -> Iterator[str]:
         if self.commitment and self.committed:
-            yield from on_commitment(self.commitment, self.committed)
+            yield from on_commitment(self.commitment, self.committed, self.options.plan != "commit")
             yield from on_breaches(self.methods["committed"].breaches)
         yield from notes.on_centre(self.measured.objective, self.methods["normal"])
         yield from notes.on_paper(self.methods, tau, correlated)
@@ -88,15 +89,17 @@ class Simulation:
             found["plans"] = compare_plans(
                 solution, batch, outcomes, self.options, question.confidence
             )
-        status = pd.Categorical.from_codes(outcomes.status, [str(each) for each in Status])
-        columns = {"status": status, "objective": outcomes.objective, **outcomes.outputs}
+        if self.committed is not None:
+            found["committed_samples"] = _by_sample(self.committed)
+            if solution.metrics:
+                found["committed_metrics"] = tables.metric_spreads(solution, self.committed)
         return found | {
             "errors": tables.formula_errors(self.methods, question, tau),
             "convergence": tables.convergence(outcomes.objective, question),
             "metrics": tables.metric_spreads(solution, outcomes) if solution.metrics else None,
             "chance_of_loss": tables.chance_of_loss(outcomes),
             "audit": outcomes.audit,
-            "samples": pd.DataFrame(columns),
+            "samples": _by_sample(outcomes),
             "draws": pd.DataFrame(batch.amounts, columns=draws, copy=False),
         }
 
@@ -106,7 +109,8 @@ class Simulation:
         metrics = list(self.solution.metrics) if method == "monte_carlo" else []
         years = tables.balance_names(self.solution) if independent else {}
         # A plan is built before any year's weather is known, so the recorded years cannot pick it.
-        options = self.options if method == "monte_carlo" else replace(self.options, plan="hold")
+        free = method != "monte_carlo" and self.options.plan == "optimize"
+        options = replace(self.options, plan="hold") if free else self.options
         found = self.measured.evaluate(batch, options, [*metrics, *years.values()])
         question = self.question
         self.methods[method] = sample_estimate(
@@ -116,17 +120,24 @@ class Simulation:
             self.cash_flows[method] = tables.cash_flow_at_risk(found, years, question, self.period)
         return replace(found, outputs={name: found.outputs[name] for name in metrics})
 
-    def _run_committed(self, commitment: Commitment, batch: Batch) -> Outcomes:
-        samples, measured = commitment.over(batch), self.measured
-        metrics = [measured.metric] if isinstance(measured, Measured) else []
-        outcomes = samples.evaluate(commitment.plan, self.options, metrics)
-        lost = losses(outcomes.objective) if self.solution.maximize else None
-        if isinstance(measured, Measured):
-            outcomes = measured.read(outcomes)
+    def _add_committed(self, batch: Batch, outcomes: Outcomes) -> None:
+        solution, options = self.solution, replace(self.options, plan="commit")
+        if self.options.plan != "commit":
+            outcomes = self.measured.evaluate(batch, options, list(solution.metrics))
         estimate = sample_estimate(outcomes.objective, failures(outcomes), self.question)
-        if lost is not None:
+        if solution.maximize:  # a loss is the objective's, whatever is measured
+            values = (
+                outcomes.objective if self.measured is solution else outcomes.outputs.get("npv")
+            )
+            lost = losses(solution.evaluate(batch, options).objective if values is None else values)
             chance = {"chance_of_loss": share_interval(lost.sum(), len(lost))}
             intervals = estimate.intervals | chance
             estimate = replace(estimate, chance_of_loss=float(lost.mean()), intervals=intervals)
-        self.methods["committed"] = replace(estimate, breaches=samples.breaches(commitment.plan))
-        return outcomes
+        counts = {name: len(points) for name, points in outcomes.breaches.items()}
+        breaches = {name: n / len(batch) for name, n in Counter(counts).most_common()}
+        self.methods["committed"], self.committed = replace(estimate, breaches=breaches), outcomes
+
+
+def _by_sample(outcomes: Outcomes) -> pd.DataFrame:
+    status = pd.Categorical.from_codes(outcomes.status, [str(each) for each in Status])
+    return pd.DataFrame({"status": status, "objective": outcomes.objective, **outcomes.outputs})

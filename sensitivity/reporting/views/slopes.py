@@ -123,7 +123,7 @@ def derivatives(solution: Solution, result: Derivatives) -> View:
 def ranges(solution: Solution, result: pd.DataFrame, committed: pd.Series | None = None) -> View:
     """`committed` has the factors at which the base plan breaks even, if it is built first."""
     per_unit, span, target = (result.attrs[key] for key in ("per_unit", "span", "target"))
-    shown = result.head(MOST_ROWS)
+    shown, compared = result.head(MOST_ROWS), solution.plan and "committed" not in result.attrs
 
     def reach(header: str, kind: str) -> Column:
         return tables.figures(header, (_reach(low, high, per_unit) for low, high in shown[kind]))
@@ -133,7 +133,7 @@ def ranges(solution: Solution, result: pd.DataFrame, committed: pd.Series | None
     columns = [
         words("Input", shown.index),
         reach("Smooth", "smooth"),
-        reach("Same plan" if solution.plan else "Has an optimum", "plan")
+        reach("Same plan" if compared else "Has an optimum", "plan")
         if solution.optimized
         else None,
         reach("Accurate", "accurate"),

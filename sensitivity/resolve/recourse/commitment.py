@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,16 @@ from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.assembler import Assembler
 from sensitivity.core.batch import Batch
 from sensitivity.core.errors import InputError, listing, option
-from sensitivity.core.outcomes import Outcomes, SolveOptions
+from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions, Status
+from sensitivity.core.selectors import selector_texts
 from sensitivity.core.solution import Solution
 from sensitivity.resolve.recourse.stages import FirstStage, SecondStage
 from sensitivity.resolve.recourse.variables import committed_columns
 from sensitivity.resolve.solution import MatrixSolution, ProgramSolution
 
+BREAKS = "the committed plan breaks"  # opens the message of a point that keeps its value
 _UNBUILT = "the model could not be built"
+_KEPT_STAGES = 4  # each holds a solved program, and a rebuilt model can have one for every point
 
 
 class Commitment:
@@ -40,33 +44,110 @@ class Commitment:
     def named(self, plan: Floats) -> dict[str, float]:
         return dict(zip(self.first.columns, (plan + 0.0).tolist(), strict=True))
 
+    def evaluate(
+        self,
+        compiled: ProgramSolution,
+        batch: Batch,
+        options: SolveOptions,
+        outputs: Sequence[str] = (),
+        journal: Journal | None = None,
+    ) -> Outcomes:
+        """`Solution.evaluate` with the plan committed, for points in the parameters of `compiled`.
+
+        The plans that come back have all of that program's integers, the committed ones too.
+        """
+        if reason := self._lacks(compiled):
+            results = Assembler(len(batch), outputs, self.sign)
+            for point in range(len(batch)):
+                results.fail(point, reason)
+            return results.outcomes()
+        if own := [name for name in outputs if self._is_own_row(name)]:
+            raise InputError(
+                f"{listing(own)} holds committed variables alone, so it has no dual with "
+                f"{option('plan', 'commit')}. A row that breaks it says so in its `message`."
+            )
+        stage, plan = self._stage(compiled), self.plan if options.fixed is None else options.fixed
+        found = stage.held.evaluate(
+            stage.holding(plan, batch), _recourse(options), outputs, journal
+        )
+        kept = self.named(plan)
+        wholes = (kept | stage.held.named(rest) for rest in found.plans)
+        plans = tuple(np.array([whole[name] for name in compiled.plan]) for whole in wholes)
+        broken: dict[str, list[Ints]] = defaultdict(list)
+        for name, points in stage.breaches(plan, batch):
+            broken[name].append(points[found.status[points] != Status.ERROR])
+        breaches = {name: at for name, parts in broken.items() if len(at := np.hstack(parts))}
+        messages = _breach_messages(breaches) | found.messages
+        return replace(found, plans=plans, breaches=breaches, messages=messages)
+
     def over(self, batch: Batch) -> "Samples":
         """The points of a batch, compiled once for any number of plans."""
         parts, failed = [], dict.fromkeys(range(len(batch)), _UNBUILT)
         for points, compiled, own in self.solution.compiled_for(batch):
-            if lacking := sorted({*self.first.columns} - {*compiled.program.columns}):
-                failed |= dict.fromkeys(points.tolist(), f"the model has no {listing(lacking, 3)}")
+            if reason := self._lacks(compiled):
+                failed |= dict.fromkeys(points.tolist(), reason)
                 continue
-            if compiled not in self._stages:
-                self._stages[compiled] = SecondStage(compiled, self.first)
-            parts.append(Part(points, self._stages[compiled], own, compiled is self._base))
+            parts.append(Part(points, self._stage(compiled), own, compiled is self._base))
             for point in points.tolist():
                 del failed[point]
         return Samples(self, len(batch), parts, failed)
 
+    def _lacks(self, compiled: ProgramSolution) -> str:
+        lacking = sorted({*self.first.columns} - {*compiled.program.columns})
+        return f"the model has no {listing(lacking, 3)}" if lacking else ""
+
+    def _is_own_row(self, output: str) -> bool:
+        is_row = output.removeprefix("dual:") in self.first.rows.family_of
+        return is_row and output not in self.solution.variables
+
+    def _stage(self, compiled: ProgramSolution) -> SecondStage:
+        stage = self._stages.pop(compiled, None) or SecondStage(compiled, self.first)
+        self._stages[compiled] = stage
+        if len(self._stages) > _KEPT_STAGES:
+            del self._stages[next(iter(self._stages))]  # the longest unused
+        return stage
+
 
 def commitment_of(solution: Solution, commit: Any) -> Commitment | None:
     """None if nothing is committed."""
-    if not isinstance(solution, MatrixSolution):
-        if commit is None:
-            return None
+    if isinstance(solution, MatrixSolution):
+        return solution.commitment(_texts(commit))
+    if commit is not None:
         raise InputError(
             f"A cash-flow model has no variables to commit. Leave out {option('commit')}."
         )
-    if commit is None and not (solution.plan or solution.vocabulary.committed):
-        return None
-    commitment = Commitment(solution, commit)
-    return commitment if commitment.first.columns else None
+    return None
+
+
+def committing(solution: Solution, options: SolveOptions, commit: Any) -> SolveOptions:
+    """The options with the user's choice of first stage, which is checked."""
+    if commit is None:
+        return options
+    if options.plan != "commit":
+        raise InputError(
+            f"{option('commit')} does nothing without {option('plan', 'commit')}. "
+            "Give both, or neither."
+        )
+    commitment_of(solution, texts := _texts(commit))
+    return replace(options, commit=texts)
+
+
+def _texts(commit: Any) -> tuple[str, ...] | None:
+    return None if commit is None else tuple(selector_texts(commit))
+
+
+def _recourse(options: SolveOptions) -> SolveOptions:
+    """The options for a second stage, all of whose variables are chosen again."""
+    return replace(options, plan="optimize", fixed=None, commit=None)
+
+
+def _breach_messages(breaches: dict[str, Ints]) -> dict[int, str]:
+    names: dict[int, list[str]] = defaultdict(list)
+    for name, points in breaches.items():
+        for point in points.tolist():
+            names[point].append(name)
+    words = cache(lambda broken: f"{BREAKS} {listing(broken, len(broken))}")
+    return {point: words(tuple(broken)) for point, broken in names.items()}
 
 
 @dataclass(frozen=True, eq=False)
