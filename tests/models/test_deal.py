@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 import pytest
 import tomlkit
 from openpyxl import load_workbook
+from sample_case import plan_inputs
 
 import sensitivity as sn
-from tests.sample_case import plan_inputs
 
 YEARS, BUILDING, LIFE, CONTRACT, BLOCK = range(2030, 2036), (2030, 2031), 4, 2, 10
 SLICES = pd.DataFrame(
