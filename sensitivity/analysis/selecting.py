@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from sensitivity.core.arrays import Floats, Sparse
+from sensitivity.core.batch import Batch
 from sensitivity.core.errors import InputError
 from sensitivity.core.parameters import Parameters, entry_name
 from sensitivity.core.selectors import Selection, immutable_message, select, selector_texts
@@ -104,11 +105,21 @@ def breakdown(solution: Solution, most: int) -> list[Selection] | None:
 
 
 def build_cost(solution: Solution) -> float:
-    """Nominal seconds of a fresh build, as in `core.cost`; 0 if the default inputs need none."""
+    """Nominal seconds of a fresh build, as in `Cost`; 0 if the default inputs need none."""
     if not isinstance(model := solution.case.model, Rebuilt):
         return 0.0
     positions = np.concatenate([each.positions for each in families(solution)])
     return 0.0 if model.exact_trace(positions) else model.cost_of_a_build
+
+
+def shares_builds(solution: Solution, selections: Sequence[Selection]) -> bool:
+    """Whether the inputs follow formulas that a few builds confirm for all of them at once."""
+    from sensitivity.rebuilding.solution import RebuiltSolution
+
+    batch = Batch(tuple(each.scaling() for each in selections), np.ones((1, len(selections))))
+    if not isinstance(solution, RebuiltSolution) or solution.model.may_branch(batch.positions):
+        return False
+    return solution.derivatives.products_for(batch, may_learn=False) is not None
 
 
 def only_in_steps(solution: Solution, selections: Sequence[Selection], per_unit: bool) -> list[str]:

@@ -3,6 +3,7 @@
 Every result equals that of a fresh build at its point, or is marked as interpolated.
 
     model          the source of builds, and the builds made so far
+    processes      builds on worker processes
     edits, frame   a point as changes to the user's numbers; a build as changes to the matrix
     derivatives    the coefficients' slopes, from `products` or else from `differences`
     surrogates     a tape that replaces builds: recorded, from `products` or from `interpolation`

@@ -80,7 +80,7 @@ def code_of(function: Callable[..., Any]) -> list[str]:
             continue
         seen.add(id(each))
         with contextlib.suppress(OSError, TypeError, ValueError):  # built in, or typed at a prompt
-            if _is_installed(inspect.getfile(each)):
+            if is_installed(inspect.getfile(each)):
                 continue
             if inspect.isfunction(each):
                 # Its nested functions, such as constraint rules, refer to globals too.
@@ -92,7 +92,8 @@ def code_of(function: Callable[..., Any]) -> list[str]:
     return sorted(texts) or [""]
 
 
-def _is_installed(file: str) -> bool:
+def is_installed(file: str) -> bool:
+    """Whether this is a library's file, and not the user's own."""
     ours = str(Path(__file__).parents[1])
     return "-packages" in file or file.startswith((sysconfig.get_path("stdlib"), "<frozen", ours))
 

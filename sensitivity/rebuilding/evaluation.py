@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from sensitivity.core.batch import Batch
 from sensitivity.core.outcomes import How, Journal, Outcomes, Rows, SolveOptions
 from sensitivity.core.vocabulary import Plan
 from sensitivity.rebuilding.checks import Purpose
-from sensitivity.rebuilding.parts import BatchDivider, Failure, Part
+from sensitivity.rebuilding.parts import BatchDivider, Failure
+from sensitivity.resolve.recourse.commitment import Commitment
 from sensitivity.resolve.solution import ProgramSolution
 
 _OTHER_INTEGERS = "the model has other integer variables here, so the plan cannot be held"
@@ -52,61 +54,59 @@ class Plans:
 def evaluate(
     divider: BatchDivider,
     plans: Plans,
+    commitment: Commitment | None,
     batch: Batch,
     options: SolveOptions,
     outputs: Sequence[str],
     journal: Journal | None,
 ) -> Outcomes:
+    """A part with the base model's shape writes its solves to the journal as it goes. The others
+    are written when they are finished, so that their points are not built again."""
     base = plans.base
     base_plan = plans.vector(base.plan)
     held = base_plan if options.fixed is None and options.plan == "hold" else options.fixed
     holds_another = held is not None and not np.array_equal(held, base_plan)
-    key = held if base.plan else base_plan  # under which the journal keeps these rows
+    key = held if base.plan and not commitment else base_plan  # the journal files rows under it
+    # If a commitment leaves some integers free, a row's plan need not be that key.
+    own_rows = None if commitment and len(commitment.first.integers) < len(base_plan) else journal
     results = Assembler(len(batch), outputs, base.program.sign, base_plan)
     finished = [np.empty(0, np.intp)]
-    for rows in results.recall(journal, key):
+    for rows in results.recall(own_rows, key):
         results.store(rows, key)
         finished.append(rows.points)
     purpose = Purpose.STATISTICS if options.statistics_only else Purpose.RESULTS
     purpose = purpose if options.fixed is None else Purpose.HOLDING
     options = replace(options, fixed=None)
-    exact = replace(options, method="exact")
 
     for part in divider.parts(batch, purpose, np.concatenate(finished)):
         if isinstance(part, Failure):
             results.fail(part.point, part.message, part.status)
             continue
-        if part.base_shape and not holds_another:
-            # A batch has one audit, so only a part with most of its points may be screened.
-            own = exact if part.one_by_one or 2 * len(part.points) <= len(batch) else options
-            own_journal = journal and _PartOfJournal(journal, part.points)
-            results.add(part.points, part.solution.evaluate(part.batch, own, outputs, own_journal))
-        elif found := _by_names(part, plans, held, exact, outputs):
-            named = [plans.vector(part.solution.named(plan)) for plan in found.plans]
-            results.add(part.points, found, named)
-            # A journal knows plans only in the base model's variables, so others are solved again.
-            if journal and part.solution.plan.keys() == base.plan.keys():
-                results.record(journal, key, part.points)
-        else:
-            for point in part.points.tolist():
-                results.fail(point, _OTHER_INTEGERS)
+        solution, own, present = part.solution, options, outputs
+        # A batch has one audit, so only a part with most of its points may be screened.
+        if part.one_by_one or 2 * len(part.points) <= len(batch):
+            own = replace(own, method="exact")
+        if not part.base_shape:
+            known = {*solution.variables.index, *solution.duals.index}
+            present = [name for name in outputs if name.removeprefix("dual:") in known]
+        if held is not None and (holds_another or not part.base_shape):
+            if (plan := plans.held_in(solution, held)) is None:
+                for point in part.points.tolist():
+                    results.fail(point, _OTHER_INTEGERS)
+                continue
+            own = own.holding(plan)
+        at_end = holds_another or not part.base_shape or (commitment and part.one_by_one)
+        as_it_goes = _PartOfJournal(journal, part.points) if journal and not at_end else None
+        solve = partial(commitment.evaluate, solution) if commitment else solution.evaluate
+        found = solve(part.batch, own, present, as_it_goes)
+        named = None if part.base_shape else [plans.vector(solution.named(p)) for p in found.plans]
+        results.add(part.points, found, named)
         results.how[part.interpolated] = How.INTERPOLATED
+        # A journal knows plans only in the base model's variables, so others are solved again.
+        if own_rows and at_end and (commitment or solution.plan.keys() == base.plan.keys()):
+            results.record(own_rows, key, part.points)
     results.renumber(np.arange(len(batch)))
     return results.outcomes()
-
-
-def _by_names(
-    part: Part, plans: Plans, held: Floats | None, options: SolveOptions, outputs: Sequence[str]
-) -> Outcomes | None:
-    """With the held plan and the outputs matched by name. None if the plan does not fit."""
-    solution = part.solution
-    if held is not None:
-        if (plan := plans.held_in(solution, held)) is None:
-            return None
-        options = options.holding(plan)
-    known = {*solution.variables.index, *solution.duals.index}
-    present = [name for name in outputs if name.removeprefix("dual:") in known]
-    return solution.evaluate(part.batch, options, present)
 
 
 @dataclass(frozen=True, eq=False)

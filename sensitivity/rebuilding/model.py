@@ -2,9 +2,10 @@
 
 import gc
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from sensitivity.program.program import Program
 from sensitivity.rebuilding.branches import Branches
 from sensitivity.rebuilding.edits import Editor, Edits, in_words, key_of, stepped
 from sensitivity.rebuilding.frame import NO_CHANGE, Entries, Frame, differ
+from sensitivity.rebuilding.processes import Builder
 
 _KEPT_NUMBERS = 10_000_000  # of earlier builds, before they are forgotten
 _REPEATED_NUMBERS = 20_000  # builds times their size, up to which making each twice costs little
@@ -63,9 +65,7 @@ class Defaults:
     """The inputs that a source offers if none is named, as selectors."""
 
     counted: tuple[str, ...]  # if empty, every family
-    optional: Collection[
-        str
-    ] = ()  # those, counted or not, that are kept only if they move the model
+    optional: Collection[str] = ()  # those, counted or not, kept only if they move the model
     # Rows that repeat the effect of counted ones, such as their total, each with a remark.
     uncounted: Mapping[str, str] = field(default_factory=dict)
     stuck: tuple[str, ...] = ()  # left out, since they are known not to move by 1%
@@ -123,6 +123,7 @@ class Rebuilt:
     def __init__(self, source: Source) -> None:
         self.source, self.frame = source, Frame(source.program)
         self.builds = 0  # made so far
+        self._builder = Builder(source)
         self._kept: dict[bytes, Build] = {}
         self._kept_numbers = 0
         self._traces: dict[frozenset[str], Trace | None] = {}
@@ -158,15 +159,30 @@ class Rebuilt:
             raise InputError(f"With {in_words(edits)}: {error}") from error.__cause__
         return Rebuilt(source)
 
-    def at(self, edits: Edits) -> Build:
+    def at(self, edits: Edits, made: Program | str | None = None) -> Build:
+        """The build at a point. `made` is a worker's result for it, if there is one."""
         if not edits:
             return Build(NO_CHANGE)
         if (key := key_of(edits)) not in self._kept:
-            self._keep(key, self._built(edits))
+            self._keep(key, self._built(edits, made))
         return self._kept[key]
 
-    def at_each(self, edits: Iterable[Edits], count: int) -> Iterator[Build]:
-        return map(self.at, edits)
+    def at_each(self, edits: Iterable[Edits], count: int, again: bool = False) -> Iterator[Build]:
+        """The builds at `count` points in turn, made on workers where that pays.
+
+        A build is counted and kept only when it is taken, as if no worker had been used. With
+        `again`, each is made anew and not kept.
+        """
+        edits, packed = iter(edits), None
+        while some := list(islice(edits, max(size := self._builder.round_size(count), 1))):
+            made: dict[int, Program | str | None] = {}
+            new = {at: e for at, e in enumerate(some) if size and (again or not self.has_built(e))}
+            if len(new) > 1:
+                packed = packed or self._builder.packed()
+                made = self._builder.build_on_workers(packed, new)
+            for at, each in enumerate(some):
+                yield self._built(each, made.get(at)) if again else self.at(each, made.get(at))
+            count -= 0 if packed else len(some)  # workers that have started stay worth using
 
     def has_built(self, edits: Edits) -> bool:
         return not edits or key_of(edits) in self._kept
@@ -177,9 +193,12 @@ class Rebuilt:
         small = builds * (self.source.program.layout.size + _OVERHEAD) < _REPEATED_NUMBERS
         return any(small or "random" in text for text in code)
 
-    def repeated(self, edits: Edits) -> Build:
-        """Like `at`, but a failure unless a second build is the same."""
-        first, second = self.at(edits), self._built(edits)
+    def twice_at_each(self, edits: Sequence[Edits]) -> Iterator[Build]:
+        """Like `at_each`, but a build is a failure unless a second one is the same."""
+        first, second = (self.at_each(edits, len(edits), again) for again in (False, True))
+        return map(self._if_same, edits, first, second)
+
+    def _if_same(self, edits: Edits, first: Build, second: Build) -> Build:
         if first.failure or second.failure:
             return first if first.failure else second
         if first.change and second.change:
@@ -287,14 +306,12 @@ class Rebuilt:
         if self.source.program.layout.size > _LARGE_NUMBERS:
             gc.collect()
 
-    def _built(self, edits: Edits) -> Build:
+    def _built(self, edits: Edits, made: Program | str | None) -> Build:
         self._make_room()
+        program = self._builder.build(edits) if made is None else made
         self.builds += 1
-        try:
-            program = self.source.build(edits)
-            program.check()
-        except InputError as error:
-            return Build(failure=f"with {in_words(edits)}: {error}")
+        if isinstance(program, str):
+            return Build(failure=f"with {in_words(edits)}: {program}")
         change = self.frame.change(program)
         return Build(reshaped=program) if change is None else Build(change)
 

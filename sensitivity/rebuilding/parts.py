@@ -124,7 +124,7 @@ class BatchDivider:
         size = int(np.clip(_TABLE_NUMBERS / len(model.frame.numbers), 8, 128))
         edits = editor.at_each(batch.amounts[points])
         twice = not is_line(batch) and model.worth_repeating(len(points))
-        builds = map(model.repeated, edits) if twice else model.at_each(edits, len(points))
+        builds = model.twice_at_each([*edits]) if twice else model.at_each(edits, len(points))
         with progress("Building", len(points)) as advance:
             for start in range(0, len(points), size):
                 tables: dict[Shape, dict[int, Entries]] = defaultdict(dict)

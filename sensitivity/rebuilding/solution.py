@@ -24,7 +24,6 @@ from sensitivity.core.solution import DerivedSolution, End, Response, Slopes, St
 from sensitivity.core.vocabulary import Plan
 from sensitivity.rebuilding import checks
 from sensitivity.rebuilding.checks import FEW, Purpose
-from sensitivity.rebuilding.committed import evaluate_committed
 from sensitivity.rebuilding.derivatives import Derivatives, on_trace
 from sensitivity.rebuilding.differences import Side, Sides
 from sensitivity.rebuilding.edits import Editor, stepped
@@ -32,6 +31,7 @@ from sensitivity.rebuilding.evaluation import Plans, evaluate
 from sensitivity.rebuilding.frame import columns_of
 from sensitivity.rebuilding.model import Rebuilt, Trace
 from sensitivity.rebuilding.parts import BatchDivider, Part
+from sensitivity.rebuilding.processes import on_workers
 from sensitivity.rebuilding.surrogates import Surrogates, rising
 from sensitivity.resolve.solution import MatrixSolution, ProgramSolution
 from sensitivity.solver.milp import Search
@@ -178,13 +178,13 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
     ) -> Outcomes:
         if outputs:  # to refuse an unknown name before any build
             self._base.evaluate(Batch((), np.empty((0, 0))), SolveOptions(), outputs)
-        if options.plan == "commit":
-            if commitment := self.commitment(options.commit):
-                return evaluate_committed(
-                    self._divider, self._plans, commitment, batch, options, outputs, journal
-                )
+        commitment = self.commitment(options.commit) if options.plan == "commit" else None
+        if options.plan == "commit" and not commitment:
             options = replace(options, plan="optimize")
-        return evaluate(self._divider, self._plans, batch, options, outputs, journal)
+        with on_workers(options.jobs):
+            return evaluate(
+                self._divider, self._plans, commitment, batch, options, outputs, journal
+            )
 
     def value_function(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:
         latest: dict[ProgramSolution, Callable[[Batch], Floats]] = {}

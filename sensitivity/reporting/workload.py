@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensitivity.analysis.ranges.grid import expected_solves
-from sensitivity.analysis.selecting import build_cost
+from sensitivity.analysis.selecting import build_cost, shares_builds
 from sensitivity.core.batch import Batch
 from sensitivity.core.cost import Budget
 from sensitivity.core.errors import option
@@ -20,8 +20,8 @@ _RISK, _CHECKS, _RANGES, _LIMITS, _HEDGE = map(Budget, (20, 60, 90, 60, 15))
 _RISK_IF_LARGE = Budget(75)  # a year of hours may take minutes
 _BATCH_SPEEDUP = 20  # how much cheaper a point is in a batch that reuses its bases than alone
 _TRIAL_POINTS, _TRIAL_SD = 32, 0.03
-# For each input that a model must be built again for.
-_BUILDS_FOR_RISK, _BUILDS_TO_CHECK, _BUILDS_TO_RANGE = 6, 16, 12
+# Builds for each input's risk, validation and ranges; and the same where inputs share their builds.
+_BUILDS, _SHARED_BUILDS = (6, 16, 12), (1, 1, 2)
 _SLOPE_SOLVES = 20  # with the plan held, that confirm an input's two slopes
 _FORMULA_SOLVES = 2  # for each input, that show whether the normal formula can be trusted
 _MOST_LIMITS = 60
@@ -64,10 +64,12 @@ def workload(
 
     checked = ranged = inputs
     build = 0.0 if named else build_cost(solution)
+    shared = build > 0 and shares_builds(solution, selections)
+    for_risk, to_check, to_range = _SHARED_BUILDS if shared else _BUILDS
     if not named:
-        a_check = alone + _SLOPE_SOLVES * on_line_held + _BUILDS_TO_CHECK * build
+        a_check = alone + _SLOPE_SOLVES * on_line_held + to_check * build
         checked = _CHECKS.buys(a_check, inputs)
-        ranged = _RANGES.buys(a_range * on_line + _BUILDS_TO_RANGE * build, inputs)
+        ranged = _RANGES.buys(a_range * on_line + to_range * build, inputs)
     drawn = check_drawn = samples or 0
     if samples is None:
         a_sample = sampled + sampled_held if commits else sampled
@@ -90,7 +92,7 @@ def workload(
         )
     solves = (2 if commits else 1) * drawn + _FORMULA_SOLVES * inputs + HEDGE_ROUNDS * hedged
     solves += checked * (check_drawn + 1 + _SLOPE_SOLVES) + ranged * a_range
-    builds = _BUILDS_FOR_RISK * inputs + _BUILDS_TO_CHECK * checked + _BUILDS_TO_RANGE * ranged
+    builds = for_risk * inputs + to_check * checked + to_range * ranged
     counts = checked, ranged, limits, hedged, solves, builds if build else 0
     return Workload(drawn, check_drawn, *counts, tuple(notes))
 

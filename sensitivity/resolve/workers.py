@@ -16,10 +16,9 @@ from typing import Any, TypeVar
 
 from sensitivity.core.errors import SensitivityError, option
 from sensitivity.core.outcomes import SolveOptions
-from sensitivity.resolve.tasks import Job
 
 Result = TypeVar("Result")
-Task = Callable[[Job], Result]  # it and its result must pickle
+Task = Callable[[Any], Result]  # it takes the job; all three must pickle
 
 _START_UP = 1.5  # seconds of work that pay for starting local workers
 _ROUND_TRIP = 0.03  # and for using those already running
@@ -33,7 +32,9 @@ _pools: dict[tuple[int, int], Any] = {}
 
 
 class Workers:
-    def __init__(self, job: Job) -> None:
+    """The job is what all the tasks share. Each worker unpacks it only once."""
+
+    def __init__(self, job: Any) -> None:
         self.job = job
         self._packed = b""
         self._spent = 0.0  # on work done here that could have been shared
@@ -172,6 +173,5 @@ def _in_worker(packed: bytes, task: Task[Result]) -> Result:
 
 
 @lru_cache(_KEPT_JOBS)
-def _unpacked(packed: bytes) -> Job:
-    job: Job = pickle.loads(packed)
-    return job
+def _unpacked(packed: bytes) -> Any:
+    return pickle.loads(packed)

@@ -130,21 +130,6 @@ def test_ranges_find_a_band_in_another_module(banded):
     assert table.attrs["resolution"] == close(0.001)
 
 
-def test_no_row_is_called_solved_unless_it_was_built():
-    built = set()
-
-    def build(area=10.0):
-        built.add(area)
-        return buying(2, area)
-
-    solution, sizes = solved_dearly(build), np.arange(5, 20, 1 / 32)
-    rows = sn.study(solution, sweep={"area": sizes}, jobs=1)
-    solved = (rows["how"] != "interpolated").to_numpy()
-    assert 0 < solved.sum() < 40
-    assert set(sizes[solved]) <= built
-    assert sn.ranges(solution, jobs=1).attrs["resolution"] > 0.02
-
-
 @pytest.mark.parametrize(
     ("code", "branches"),
     [

@@ -123,6 +123,16 @@ def test_later_analyses_build_little_more_than_one_point_an_input():
     assert solution.model.builds <= 4 + 12 + count
 
 
+def test_no_row_is_called_solved_unless_it_was_built():
+    built, sizes = set(), np.arange(5, 20, 1 / 32)
+    solution = solved([lambda x: built.add(x[0]) or 2 * x[0]], [10])
+    rows = sn.study(solution, sweep={"x0": sizes}, jobs=1)
+    called_solved = sizes[rows["how"] != "interpolated"]
+    assert 0 < len(called_solved) < 40
+    assert set(called_solved) <= built
+    assert sn.ranges(solution, jobs=1).attrs["resolution"] > 0.02
+
+
 def fitted(formula, low, high, most_builds=200):
     """The fit's values at random points of a box of factors, the formula's, and the builds."""
     model = solved([formula], np.ones(len(low))).model
