@@ -1,6 +1,9 @@
-"""A PyPSA network of 168 hours, against a loop that edits, builds and optimizes it."""
+"""PyPSA networks, against a loop that edits, builds and optimizes them."""
 
 import logging
+import os
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -97,4 +100,68 @@ def run(hours: int = 168, samples: int = 2000, looped: int = 4) -> dict[str, flo
         "monte_carlo_speedup": loop * samples / sampling,
         "failed_samples": int((risk.samples["status"] != "optimal").sum()),
         "largest_relative_difference": float(np.abs(ours[picked] / expected - 1).max()),
+    }
+
+
+def example(name: str) -> Path | None:
+    """One of PyPSA's example networks, if PVSENS_TEST_DATA has it."""
+    path = Path(os.environ.get("PVSENS_TEST_DATA", ""), "pypsa", f"{name}.nc")
+    return path if path.exists() else None
+
+
+def builds() -> dict[str, float]:
+    """Builds of ac-dc-meshed, the first included, for its default indices and its report."""
+    if (path := example("ac-dc-meshed")) is None:
+        return {}
+    ranked, reported = sn.solve(path), sn.solve(path)
+    inputs = len(sn.indices(ranked))
+    with tempfile.TemporaryDirectory() as folder:
+        found, seconds = timed(lambda: sn.report(reported, out=folder, jobs=1))
+    return {
+        "inputs": inputs,
+        "builds_for_indices": 1 + ranked.model.builds,
+        "builds_for_report": 1 + reported.model.builds,
+        "inputs_validated": len(found.validation),
+        "inputs_with_ranges": len(found.ranges),
+        "report_seconds": seconds,
+    }
+
+
+def scigrid(samples: int = 200, looped: int = 3) -> dict[str, float]:
+    """Demand and four fuel prices of scigrid-de, in CPU seconds from the file to the last sample.
+
+    The loop is timed on `looped` samples that were interpolated, and not built.
+    """
+    if (path := example("scigrid-de")) is None:
+        return {}
+    for name in ("pypsa", "linopy"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    fuels, random = ["Gas", "Hard Coal", "Brown Coal", "Oil"], np.random.default_rng(0)
+    factors = random.normal(1, [0.02, *[0.1] * len(fuels)], (samples, 1 + len(fuels)))
+    names = ["loads.p_set", *(f"generators.marginal_cost[*{fuel}]" for fuel in fuels)]
+    table = pd.DataFrame(factors, columns=[f"scale:{name}" for name in names])
+    solution, solving = timed(lambda: sn.solve(path))
+    rows, studying = timed(lambda: sn.study(solution, table, jobs=1))
+    with pypsa.option_context("general.allow_network_requests", False):
+        base = pypsa.Network(path)
+
+    def optimized_at(demand: float, *prices: float) -> float:
+        n = base.copy()
+        n.loads_t.p_set *= demand
+        for fuel, price in zip(fuels, prices, strict=True):
+            n.generators.loc[n.generators.carrier == fuel, "marginal_cost"] *= price
+        n.optimize(io_api="direct", output_flag=False, threads=1)
+        return float(n.objective)
+
+    solved = (rows["status"] == "optimal").to_numpy()
+    picked = np.flatnonzero(solved & (rows["how"] == "interpolated").to_numpy())[:looped]
+    expected, loop = timed(lambda: [optimized_at(*factors[at]) for at in picked])
+    ours = rows["objective"].to_numpy()[picked]
+    return {
+        "builds": 1 + solution.model.builds,
+        "seconds": solving + studying,
+        "build_and_optimize_seconds": loop / looped,
+        "speedup": loop / looped * samples / (solving + studying),
+        "samples_without_optimum": int((~solved).sum()),
+        "largest_relative_difference": float(np.abs(ours / expected - 1).max()),
     }
