@@ -14,6 +14,8 @@ BENCHMARKS = {
     "hourly": "hourly.run",
     "hourly_growth": "hourly.growth",
     "frameworks": "frameworks.run",
+    "pypsa_builds": "frameworks.builds",
+    "pypsa_samples": "frameworks.scigrid",
     "hedge": "hedge.run",
     "slices": "slices.ontario",
     "typical_days": "slices.typical_days",

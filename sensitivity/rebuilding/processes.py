@@ -9,7 +9,9 @@ from contextlib import chdir, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property, partial
+from math import inf
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from sensitivity.core.errors import InputError
@@ -22,7 +24,7 @@ from sensitivity.rebuilding.frame import Frame
 if TYPE_CHECKING:
     from sensitivity.rebuilding.model import Source
 
-_START_UP = 6.0  # seconds of builds that pay for a worker's imports and its own base build
+_START_UP = 6.0  # seconds, about, of a worker's imports
 _WORTH_SENDING = 0.02  # seconds of one build
 _AHEAD = 4  # builds for each worker in one round; an early miss wastes no more than these
 # Two builds at once could overwrite each other's file, so code that seems to write one stays here.
@@ -48,7 +50,7 @@ class Builder:
     """The clock decides only where a build is made, and so changes no result."""
 
     def __init__(self, source: "Source") -> None:
-        self._source, self._seconds = source, float("inf")  # of the quickest build so far
+        self._source, self._seconds = source, inf  # of the quickest build so far
         unsafe = any(not text or _WRITES.search(text) for text in source.code)
         self._portable = source.repeatable and not unsafe
 
@@ -61,8 +63,8 @@ class Builder:
 
     def round_size(self, count: int) -> int:
         """How many of the next `count` builds to give the workers at once; 0 to make them here."""
-        pays = _WORTH_SENDING < self._seconds < float("inf") and count * self._seconds > _START_UP
-        if not (pays and self._portable and count > 2):
+        saved = (count / 2 - 1) * self._seconds  # by two workers, which first build the base model
+        if not (self._portable and _WORTH_SENDING < self._seconds < inf and saved > _START_UP):
             return 0
         from sensitivity.resolve.workers import worker_count
 
@@ -73,10 +75,13 @@ class Builder:
         """The user's own modules go by value, since they may have been changed since import."""
         import cloudpickle
 
-        files = {module: getattr(module, "__file__", None) for module in list(sys.modules.values())}
-        own = [m for m, file in files.items() if isinstance(file, str) and not is_installed(file)]
-        own = [m for m in own if sys.modules.get(m.__name__) is m]
-        own = [m for m in own if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+        registered = cloudpickle.list_registry_pickle_by_value()
+        own = {
+            module
+            for name, module in sys.modules.copy().items()
+            if type(module) is ModuleType and module.__name__ == name and name not in registered
+            if (file := vars(module).get("__file__")) and not is_installed(file)
+        }
         try:
             for module in own:
                 cloudpickle.register_pickle_by_value(module)
@@ -97,7 +102,7 @@ class Builder:
         if packed.source:
             options = SolveOptions(jobs=_jobs.get())
             tasks = [partial(_in_worker, at, each) for at, each in edits.items()]
-            found = dict(Workers(packed).run(tasks, options, float("inf")))
+            found = dict(Workers(packed).run(tasks, options, inf))
         self._portable &= all(found.get(at) is not None for at in edits)
         return found
 
