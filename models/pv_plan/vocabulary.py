@@ -8,11 +8,12 @@ import pandas as pd
 
 from sensitivity.core.arrays import Ints
 from sensitivity.core.errors import listing
-from sensitivity.core.vocabulary import Network, Operation, Optimum, Plan, Vocabulary
+from sensitivity.core.parameters import entry_name
+from sensitivity.core.vocabulary import Decision, Network, Operation, Optimum, Plan, Vocabulary
 
 from .. import financing
 from .glossary import MEANINGS
-from .inputs import PlanInputs
+from .inputs import SITE_COSTS, PlanInputs
 from .notes import omissions, plan_notes, span
 from .results import DECISIONS, Results, Site
 
@@ -184,6 +185,32 @@ class PlanVocabulary(Vocabulary):
             built.attrs["storage"] = list(storage.columns)
         built.attrs["unit"] = "MW"
         return built
+
+    def schedule_variables(self) -> dict[tuple[str, str], str]:
+        suffixes = {"new_capacity": "", "new_storage": " (storage)"}
+        return {
+            (str(site.year), site.zone + suffixes[site.decision]): name
+            for name, site in self.sites.items()
+            if site.decision in suffixes
+        }
+
+    def decisions(self) -> list[Decision]:
+        kinds = {"new_capacity": ("PV", SITE_COSTS), "new_storage": ("storage", ("storage_cost",))}
+        totals: dict[tuple[str, str], list[str]] = {}
+        for name, site in self.sites.items():
+            if site.decision in kinds:
+                totals.setdefault((site.decision, site.zone), []).append(name)
+        return [
+            Decision(
+                entry_name(family, ("*", zone)),
+                tuple(names),
+                self.inputs.block_size,
+                "MW",
+                tuple((cost, zone) for cost in kinds[family][1] if cost in self.inputs.families),
+                f"{kinds[family][0]} in {zone}",
+            )
+            for (family, zone), names in totals.items()
+        ]
 
     def revenues(self, solution: Optimum) -> pd.DataFrame | None:
         return self._results(solution).revenues() if self.inputs.has_market else None

@@ -52,6 +52,8 @@ CASE = Option(
 SOLVING = (
     _many("set", "--set INPUT=X", "Give an input another value.", assignments.values),
     _many("scale", "--scale INPUT=X", "Multiply an input by X.", assignments.factors),
+    _many("require", "--require 'VARIABLES>=X'", "Their sum must be >=, <= or = a number."),
+    Option("decisions", "--decisions FILE", "Your own plan, in columns variable and value.", Path),
     Option(
         "model",
         "--model NAME",

@@ -72,11 +72,12 @@ def _run(
     case = sn.load(given["case"], **only("data", "history", "model", "args"))
     warnings.flush()
     path: Path | None = None
-    sources = (*case.sources, *(table.expanduser() for table in only("scenarios").values()))
+    tables = only("scenarios", "decisions").values()
+    sources = (*case.sources, *(table.expanduser() for table in tables))
     if "out" in given.keys() - passed.keys():  # otherwise the work writes its own files
         path = files.destination(given["out"], work.__name__)
         sheets.check(path, sources)
-    solution = sn.solve(case, **only("set", "scale", "gap", "time_limit"))
+    solution = sn.solve(case, **only("set", "scale", "require", "decisions", "gap", "time_limit"))
     warnings.flush()
     result = work(solution, **passed)
     return result.saved(path, sources) if path else result

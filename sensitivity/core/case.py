@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from sensitivity.core.arrays import Bools, Ints
 from sensitivity.core.parameters import Parameters
+from sensitivity.core.statement import Statement
 from sensitivity.core.vocabulary import Vocabulary
 
 
@@ -42,6 +43,8 @@ class Case:
     changes: tuple[str, ...] = ()  # what `solve` was told to set or scale, in words
     notes: tuple[str, ...] = ()  # what every result must say, such as the inputs left out
     named_inputs: bool = True  # otherwise they are a matrix's: cost, rhs, lower, upper, coefficient
+    statement: Statement | None = None  # the requirements and decisions that `model` is under
+    unstated: Case | None = None  # the same case without them
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {self.title}>"

@@ -37,6 +37,17 @@ class Meaning(NamedTuple):
     unit: str = ""  # an input's is its family's
 
 
+class Decision(NamedTuple):
+    """What a planner chooses: a committed variable, or the sum of several."""
+
+    name: str  # a selector that picks the variables
+    variables: tuple[str, ...]
+    step: float = 0.0  # its values are whole multiples of this; 0 if it is continuous
+    unit: str = ""
+    capital_costs: tuple[tuple[str, str], ...] = ()  # inputs, and the last label of its entries
+    title: str = ""  # in plain words
+
+
 @dataclass(frozen=True)
 class Vocabulary:
     objective: str = "Objective"
@@ -84,6 +95,14 @@ class Vocabulary:
         Storage has columns of its own, which `attrs["storage"]` names.
         """
         return None
+
+    def schedule_variables(self) -> dict[tuple[str, str], str]:
+        """The variable in each cell of the schedule, by the texts of its year and its column."""
+        return {}
+
+    def decisions(self) -> list[Decision]:
+        """The sums that stand for the variables in `committed`. Without any, each is its own."""
+        return []
 
     def revenues(self, solution: Optimum) -> pd.DataFrame | None:
         """The revenue of each year of the cash flows, in a column for each of its sources."""

@@ -3,7 +3,7 @@
 import math
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +12,11 @@ import numpy as np
 from sensitivity.core import tolerances as tol
 from sensitivity.core.batch import Batch, Move
 from sensitivity.core.case import Case, Model
-from sensitivity.core.errors import InputError, listing, option, warn
+from sensitivity.core.errors import InputError, NoOptimumError, listing, option, warn
 from sensitivity.core.selectors import select, selector_text
 from sensitivity.core.solution import Solution
 from sensitivity.inputs.scenarios import in_order, unit_warning
+from sensitivity.inputs.stating import stated, statement_of
 from sensitivity.program.program import Program
 from sensitivity.rebuilding.model import Rebuilt
 
@@ -29,6 +30,8 @@ def solve(
     model: str | int | None = None,
     set: Changes = None,
     scale: Changes = None,
+    require: str | Sequence[str] | None = None,
+    decisions: Mapping[Any, float] | str | os.PathLike[str] | None = None,
     gap: float = tol.MIP_GAP,
     time_limit: float | None = None,
 ) -> Solution:
@@ -49,6 +52,13 @@ def solve(
         New values by selector, as editing the case would give. The narrower selector wins.
     scale : dict, optional
         Factors by selector, applied after `set`.
+    require : str or list of str, optional
+        Each like `"new_capacity[*,Eastgate]>=30"`: the sum of these variables is `>=`, `<=` or
+        `=` a number. Every analysis of the solution keeps to them.
+    decisions : dict or path, optional
+        A plan of your own, by variable, or a table with the columns `variable` and `value`. Other
+        entries of those variables are 0, as is all else that a PV plan builds. A constraint on
+        these variables alone is not enforced: `notes` names any that the plan breaches.
     gap : float
         The relative MILP gap, for each later re-solve too. HiGHS' own default, 1e-4, can exceed
         a small index.
@@ -83,8 +93,20 @@ def solve(
             f"{option('time_limit')} is {time_limit}. Give a number of seconds above 0."
         )
     case = _as_case(case, inputs, model)
+    statement, case = statement_of(case, require, decisions), case.unstated or case
     if set or scale:
         case = _changed(case, set or {}, scale or {})
+    if statement is None:
+        return _solved(case, gap, time_limit)
+    try:
+        return _solved(stated(case, statement), gap, time_limit)
+    except NoOptimumError as error:
+        terms = [f"{option('require')} '{each}'" for each in statement.requirements]
+        terms += [] if statement.decisions is None else [option("decisions")]
+        raise NoOptimumError(f"With {listing(terms)}: {error}") from None
+
+
+def _solved(case: Case, gap: float, time_limit: float | None) -> Solution:
     if not isinstance(case.model, Program | Rebuilt):
         from sensitivity.finance.solution import ProjectSolution
 

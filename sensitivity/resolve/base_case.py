@@ -11,14 +11,14 @@ from sensitivity.core.errors import NoOptimumError, listing, option
 from sensitivity.core.outcomes import Status
 from sensitivity.kkt.active_set_method import optimum
 from sensitivity.program.fixed_integer import FixedIntegerProblem
-from sensitivity.program.layout import Arrays
+from sensitivity.program.layout import Arrays, without_objective
 from sensitivity.program.program import Program
 from sensitivity.resolve.benders.by_blocks import best_plan_by_blocks
 from sensitivity.resolve.tasks import Job
 from sensitivity.resolve.tree.budget import TreeBudget, search_work
-from sensitivity.solver.conflict import conflict, unbounded_ray
+from sensitivity.solver.conflict import Conflict, conflict, unbounded_ray
 from sensitivity.solver.lp import solve_lp
-from sensitivity.solver.milp import Best, Search, best_plan_without
+from sensitivity.solver.milp import Best, Search, best_plan, best_plan_without
 
 _QUICK = 30  # nodes of the base case, below which a re-solve is expected to end in a few
 _EASY = 1000  # and below which it does without heuristics
@@ -80,9 +80,26 @@ def _lazy_rows(program: Program, best: Best, search: Search) -> Bools | None:
     return lazy_rows if works and works.status is Status.OPTIMAL else None
 
 
+def _conflict(program: Program, arrays: Arrays, time_limit: float) -> Conflict:
+    """The few rows on the plan alone are tried first. A conflict among them is the plainest, and
+    is found even where it rests on whole numbers and the model is large."""
+    layout, count = program.layout, len(program.columns)
+    planned = np.isin(program.columns.families, list(program.vocabulary.committed))
+    planned[layout.integers] = True
+    own = abs(arrays.matrix) @ ~planned == 0
+    if len(layout.integers) and own.any() and not own.all():
+        fewer, brief = without_objective(arrays.only_rows(own)), Search(0.0, time_limit)
+        trial = best_plan(fewer, layout.integers, replace(brief, node_limit=_TRIAL_NODES))
+        if trial.status is Status.INFEASIBLE:
+            places = np.append(np.arange(count), count + np.flatnonzero(own))
+            if found := conflict(fewer, layout.integers, time_limit):
+                return [(int(places[at]), upper) for at, upper in found]
+    return conflict(arrays, layout.integers, time_limit)
+
+
 def _diagnosis(program: Program, arrays: Arrays, best: Best, search: Search) -> str:
     if best.status is Status.INFEASIBLE:
-        found = conflict(arrays, program.layout.integers, search.time_limit)
+        found = _conflict(program, arrays, search.time_limit)
         names = [program.constraint_name(*each) for each in found]
         if not names:
             return "The model is infeasible, and no small set of conflicting constraints was found."
