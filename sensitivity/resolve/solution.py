@@ -316,7 +316,8 @@ class ProgramSolution(MatrixSolution):
         if len(layout.hessian):
             search = held = _HOT_STARTS_A_QP * held
         elif len(layout.integers):
-            by_nodes = held * (_HOT_STARTS_A_ROOT + best.nodes / _NODES_A_HOT_START)
+            nodes = 0 if best.by_blocks else best.nodes  # a master's nodes are far cheaper
+            by_nodes = held * (_HOT_STARTS_A_ROOT + nodes / _NODES_A_HOT_START)
             search = max(by_nodes, _SECONDS_A_PIVOT * best.pivots)
         return Cost(search, held, best.nodes, self._fixed.large, self._reuse)
 

@@ -78,7 +78,8 @@ def hedge(
     node_limit : int, optional
         The most nodes of each branch and bound.
     method : {"auto", "exact", "screened"}
-        How the plans with foresight are found, as for `risk`. The hedge itself is never screened.
+        How the plans with foresight are found, as for `risk`. Where searches are costly, "auto"
+        solves only some of the fresh samples, and says so. The hedge itself is never screened.
     seed : int
         The same seed gives the same samples.
     jobs : int, optional

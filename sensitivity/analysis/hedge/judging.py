@@ -18,13 +18,18 @@ from sensitivity.analysis.risk.estimates import moment_intervals, moments, share
 from sensitivity.analysis.risk.first_order import figure
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
+from sensitivity.core.cost import Budget
 from sensitivity.core.errors import listing
 from sensitivity.core.outcomes import Outcomes, SolveOptions
+from sensitivity.core.solution import Solution
 from sensitivity.resolve.benders.criterion import Criterion
 from sensitivity.resolve.recourse.frontier import Frontier
 from sensitivity.resolve.recourse.problem import Problem
 
 Interval = tuple[float, float]
+
+_FORESIGHT, _FEWEST_FORESEEN = Budget(30), 30  # nominal seconds, and samples
+_TRIAL_SAMPLES, _SHARED = 64, 0.5
 
 
 def judged(
@@ -70,10 +75,12 @@ def judged(
             "against is infeasible in some of the fresh samples."
         )
     elif foreseeing is not None and 0 in plans:
-        outcomes = problem.samples.foresight(foreseeing)
-        regrets = _regrets(costs[plans[0]], outcomes, commitment.sign, list(costs.values()))
-        information = float(criterion.probabilities @ regrets)
-        notes += on_foresight(outcomes)
+        at = np.arange(_foreseen_count(commitment.solution, source, foreseeing))
+        outcomes = problem.samples.only(at).foresight(foreseeing)
+        known = [each[at] for each in costs.values()]
+        regrets = _regrets(costs[plans[0]][at], outcomes, commitment.sign, known)
+        information = float(np.average(regrets, weights=criterion.probabilities[at]))
+        notes += on_foresight(outcomes, problem.samples.count)
         if judge.sampled:
             intervals["value_of_information"] = _interval(regrets)
 
@@ -169,6 +176,20 @@ class Judge:
 def _interval(terms: Floats) -> Interval:
     low, high = moment_intervals(terms)["mean"]
     return low + 0.0, high + 0.0
+
+
+def _foreseen_count(solution: Solution, source: Source, options: SolveOptions) -> int:
+    """Fresh samples are independent, so the first few estimate a mean too, with a wider interval.
+
+    Where a few bases serve all samples, the searches share their work, and all are solved.
+    """
+    count, cost = len(source.batch), solution.cost
+    if source.fresh is None or options.method != "auto":
+        return count
+    affordable = max(_FORESIGHT.buys(cost.search, count), _FEWEST_FORESEEN)
+    if affordable >= count or cost.reuse(source.fresh[:_TRIAL_SAMPLES]) >= _SHARED:
+        return count
+    return affordable
 
 
 def _regrets(costs: Floats, foreseen: Outcomes, sign: float, known: list[Floats]) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sensitivity.analysis.risk.estimates import failures
 from sensitivity.analysis.risk.first_order import figure
-from sensitivity.core.errors import listing
+from sensitivity.core.errors import listing, option
 from sensitivity.core.outcomes import Outcomes, Status
 
 
@@ -36,7 +36,13 @@ def on_search(status: str, gap: float, weight: float) -> Iterator[str]:
     yield f"{at}, {cause} stopped the search {reached}. The plan is the best found by then."
 
 
-def on_foresight(outcomes: Outcomes) -> Iterator[str]:
+def on_foresight(outcomes: Outcomes, samples: int) -> Iterator[str]:
+    if (count := len(outcomes.objective)) < samples:
+        yield (
+            f"The value of information, and its interval, are from the first {count:,} of the "
+            f"{samples:,} fresh samples, as each takes a search. {option('method', 'exact')} "
+            "solves them all."
+        )
     if reasons := failures(outcomes):
         counts = listing([f"{count:,} {reason}" for reason, count in reasons.items()])
         yield f"Information has no value to give, as foresight has none in some samples: {counts}."
