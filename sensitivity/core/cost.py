@@ -22,6 +22,8 @@ class Cost:
     large: bool = False  # whether a basis is seldom optimal twice, so each point takes a solve
     # The share of a small trial batch that a few bases settle with the plan held.
     reuse: Callable[[Batch], float] = lambda batch: 1.0
+    # In a large model that falls apart into blocks: of a held point among hundreds. Else None.
+    by_blocks: float | None = None
 
     def of(self, plan: PlanOption) -> float:
         return self.search if plan == "optimize" else self.held

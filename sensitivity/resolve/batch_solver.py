@@ -14,6 +14,7 @@ from sensitivity.core.batch import Batch
 from sensitivity.core.outcomes import How, Journal, Rows, SolveOptions, Status
 from sensitivity.core.progress import progress
 from sensitivity.resolve import tasks
+from sensitivity.resolve.blocks.values import SECONDS_BY_BLOCKS
 from sensitivity.resolve.outputs import Outputs
 from sensitivity.resolve.workers import Task, Workers
 
@@ -195,7 +196,7 @@ class BatchSolver:
         def task(some: Ints) -> Task[Rows]:
             return partial(tasks.hold_by_blocks, some, self.batch[some], self.readout, plan)
 
-        return (yield from self._results(plan, points, size, task, 3e-8 * entries))
+        return (yield from self._results(plan, points, size, task, SECONDS_BY_BLOCKS * entries))
 
     def _recalled(self, held: Floats | None, points: Ints) -> Work:
         wanted = np.zeros(len(self.batch), dtype=bool)

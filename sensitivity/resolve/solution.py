@@ -31,7 +31,7 @@ from sensitivity.program.fixed_integer import FixedIntegerProblem
 from sensitivity.program.program import Program
 from sensitivity.resolve.base_case import prepare_job, solve_base
 from sensitivity.resolve.batch_solver import BatchSolver
-from sensitivity.resolve.blocks.values import BlockValues
+from sensitivity.resolve.blocks.values import SECONDS_BY_BLOCKS, BlockValues, form_at
 from sensitivity.resolve.evaluation import evaluate
 from sensitivity.resolve.outputs import readout
 from sensitivity.resolve.regions.kinks import first_kink
@@ -319,7 +319,12 @@ class ProgramSolution(MatrixSolution):
             nodes = 0 if best.by_blocks else best.nodes  # a master's nodes are far cheaper
             by_nodes = held * (_HOT_STARTS_A_ROOT + nodes / _NODES_A_HOT_START)
             search = max(by_nodes, _SECONDS_A_PIVOT * best.pivots)
-        return Cost(search, held, best.nodes, self._fixed.large, self._reuse)
+        return Cost(search, held, best.nodes, self._fixed.large, self._reuse, self._block_cost)
+
+    @cached_property
+    def _block_cost(self) -> float | None:
+        splits = self._fixed.large and form_at(self._fixed, self._best.answer)
+        return SECONDS_BY_BLOCKS * self.program.layout.size if splits else None
 
     def _reuse(self, batch: Batch) -> float:
         if self._fixed.large:

@@ -75,7 +75,7 @@ def solve_lp(
                 if second.run() is Status.INFEASIBLE:
                     return Answer(Status.INFEASIBLE)
         answer = read_answer(session, status)
-        if status is not Status.ERROR and (basis is None or not _has_lost_digits(arrays, answer)):
+        if status is not Status.ERROR and (basis is None or not has_lost_digits(arrays, answer)):
             break
     if answer.status is Status.OPTIMAL and has_small_costs(arrays.cost * session.cost_scale):
         return _rescaled(session, answer, seconds_until(deadline))
@@ -101,7 +101,7 @@ def _rescaled(session: Session, answer: Answer, time_limit: float) -> Answer:
     return finer if finer.status is Status.OPTIMAL else answer
 
 
-def _has_lost_digits(arrays: Arrays, answer: Answer) -> bool:
+def has_lost_digits(arrays: Arrays, answer: Answer) -> bool:
     """A basis with a big-M in it can leave x too inexact for a row with a large price. A cold
     solve does better, since presolve removes the fixed columns."""
     if answer.status is not Status.OPTIMAL:

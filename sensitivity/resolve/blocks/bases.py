@@ -27,8 +27,6 @@ from sensitivity.solver.lp import INACTIVE, LOWER, PINNED, UPPER, BasisStatus
 NEAR_MISS = 1e3  # tolerances: infeasibility by less is left for the solver to judge
 _DENSE = 200  # up to this size, multiplying by K's inverse is quicker than sparse substitution
 _REFINEMENTS = 40
-_ROUGH = 1e-4  # the accuracy of margins, which only choose where a basis is tried
-_SMALL_COST = 1e3  # how far below the unit of the dual tolerance a cost may lie
 
 
 class SharedMatrix:
@@ -91,29 +89,42 @@ class LPs:
 
     @classmethod
     def of(cls, cost: Floats, lower: Floats, upper: Floats, changes: Floats) -> "LPs":
-        """Small costs count as if they had been raised, as in `program.scaling`."""
+        """The dual tolerance is the solver's, but always far below the smallest cost."""
         sizes = np.abs(cost)
         largest = sizes.max(axis=0, initial=0)
-        smallest = sizes.min(axis=0, initial=np.inf, where=sizes > tol.ROUNDOFF * largest)
-        unit = np.minimum(np.minimum(largest, 1), _SMALL_COST * smallest)
-        return cls(cost, lower, upper, changes, tol.FEASIBILITY * unit + tol.LAST_DIGIT * largest)
+        smallest = sizes.min(axis=0, initial=np.inf, where=sizes > 0)
+        allowed = tol.FEASIBILITY * np.minimum(largest, 1) + tol.LAST_DIGIT * largest
+        return cls(cost, lower, upper, changes, np.minimum(allowed, tol.SOLVER_ACCURACY * smallest))
 
     def __len__(self) -> int:
         return self.cost.shape[1]
 
     def __getitem__(self, points: Ints) -> "LPs":
-        ends = np.cumsum([len(each) for each in self.parts])
-        *parts, tolerance = np.split(np.ascontiguousarray(self._by_points[points].T), ends)
-        return LPs(*parts, dual_tolerance=tolerance[0])
-
-    @cached_property
-    def _by_points(self) -> Floats:
-        """With each point's numbers side by side, which makes it quick to pick points."""
-        return np.ascontiguousarray(np.vstack([*self.parts, self.dual_tolerance]).T)
+        return LPs(*(each.take(points, axis=-1) for each in (*self.parts, self.dual_tolerance)))
 
     @property
     def parts(self) -> tuple[Floats, ...]:
         return self.cost, self.lower, self.upper, self.changes
+
+    @cached_property
+    def equalities(self) -> Bools:
+        """The constraints whose two bounds are equal at every point."""
+        return np.asarray((self.lower == self.upper).all(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What a basis gives at some points: constraints by points."""
+
+    activities: Floats
+    multipliers: Floats
+    solved: Bools  # where these meet the basis' equations
+    margins: tuple[Floats, ...]  # of the inequalities, with the tolerances added
+
+    @property
+    def optimal(self) -> Bools:
+        least = np.min([each.min(axis=0) for each in self.margins], axis=0)
+        return np.asarray(self.solved & (least >= 0))
 
 
 class Basis:
@@ -126,11 +137,10 @@ class Basis:
             raise np.linalg.LinAlgError("not square")
         self._lower, self._upper = np.flatnonzero(status == LOWER), np.flatnonzero(status == UPPER)
         self._unpriced = np.concatenate([self._basic, np.flatnonzero(status == PINNED)])
-        self._inactive = np.flatnonzero((status == INACTIVE) | (status == PINNED))
+        self._sides = np.where(status == PINNED, 0.0, status)[:, None]
         self._solve, self._solve_transposed = self._factored(matrix.entries_with(change))
 
-    def solution(self, lps: LPs, accuracy: float) -> tuple[Floats, Floats, Floats]:
-        """Activities and multipliers by points, and how far the active rows miss their bounds."""
+    def trial(self, lps: LPs, accuracy: float = tol.DATA_ROUNDOFF) -> Trial:
         matrix, width = self._matrix, self._matrix.width
         activities, multipliers = np.zeros((2, *lps.lower.shape))
         activities[self._lower] = lps.lower[self._lower]
@@ -145,39 +155,18 @@ class Basis:
             np.subtract(lps.cost, matrix.transposed_times(y, lps.changes), out=multipliers[:width])
             return multipliers[self._basic]
 
-        _refine(
-            y, self._active, lps.cost[self._basic], dual_residual, self._solve_transposed, accuracy
-        )
+        costs = lps.cost[self._basic]
+        _refine(y, self._active, costs, dual_residual, self._solve_transposed, accuracy)
         left = _refine(x, self._basic, primal_residual(), primal_residual, self._solve, accuracy)
-        return activities, multipliers, left
-
-    def optimal(self, lps: LPs) -> tuple[Bools, Floats, Floats]:
-        """Where this basis is optimal, and its activities and multipliers by points."""
-        activities, multipliers, residual = self.solution(lps, tol.DATA_ROUNDOFF)
-        room = self._matrix.tolerance + tol.ROUNDOFF * np.abs(activities)
-        holds = (np.maximum(lps.lower - activities, activities - lps.upper) <= room).all(axis=0)
-        holds &= (np.abs(residual) <= room[self._matrix.width + self._active]).all(axis=0)
-        allowed = lps.dual_tolerance
-        holds &= (np.abs(multipliers[self._unpriced]) <= allowed).all(axis=0)
-        holds &= (self._signed(lps, multipliers) >= -allowed).all(axis=0)
+        room = matrix.tolerance + tol.ROUNDOFF * np.abs(activities)
+        solved = (np.abs(left) <= room[width + self._active]).all(axis=0)
+        solved &= (np.abs(multipliers[self._unpriced]) <= lps.dual_tolerance).all(axis=0)
         multipliers[self._basic] = 0
-        return holds, activities, multipliers
-
-    def margins(self, lps: LPs) -> Floats:
-        """Conditions by points, each of which is at least 0 where this basis is optimal."""
-        activities, multipliers, _ = self.solution(lps, _ROUGH)
-        at = self._inactive
-        levels = activities[at]
-        room = self._matrix.tolerance[at] + tol.ROUNDOFF * np.abs(levels)
-        prices = self._signed(lps, multipliers) + lps.dual_tolerance
-        return np.vstack([levels - lps.lower[at] + room, lps.upper[at] - levels + room, prices])
-
-    def _signed(self, lps: LPs, multipliers: Floats) -> Floats:
-        """The active constraints' multipliers, turned so that none may be negative."""
-        at = np.concatenate([self._lower, self._upper])
-        signed = multipliers[at]
-        signed[len(self._lower) :] *= -1
-        return np.where((lps.lower >= lps.upper)[at], np.inf, signed)  # an equality's is free
+        # A multiplier has the sign of its side, unless its constraint is an equality.
+        prices = self._sides * multipliers + lps.dual_tolerance
+        prices[lps.equalities] = np.inf
+        margins = activities - lps.lower + room, lps.upper - activities + room, prices
+        return Trial(activities, multipliers, solved, margins)
 
     def _factored(self, entries: Floats) -> list[Callable[[Floats], Floats]]:
         pattern, size = self._matrix.pattern, len(self._basic)

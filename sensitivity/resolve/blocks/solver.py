@@ -24,7 +24,7 @@ from sensitivity.resolve.blocks.bunching import Bunching
 from sensitivity.resolve.blocks.form import BlockForm, LikeBlocks
 from sensitivity.solver.lp import BasisStatus
 
-_SLICE = 8_000_000  # points times their moving coefficients and border, solved together
+_SLICE = 16_000_000  # points times their moving coefficients and border, solved together
 _CHUNK = 800_000  # LPs times their constraints, bunched together
 _KEPT = 400_000  # bases times their constraints
 _MOST_BASES, _FEWEST_BASES = 1000, 4  # of one kind of block
@@ -82,10 +82,10 @@ class BlockSolver:
         self.slice_size = max(_SLICE // (len(moving) + 4 * len(self.border) + len(wanted) + 1), 8)
 
         self.kinds = []
-        in_blocks = max(np.count_nonzero(form.block_of >= 0), 1)
+        in_blocks = max(int((form.block_of >= 0).sum()), 1)
         for kind in form.kinds:
             positions = part["matrix"][kind.entries]
-            entries, moves = self.base[positions[:, 0]], (self.slots[positions] >= 0).any(axis=1)
+            entries, moves = self.base[positions[:, 0]], self.slots[positions].max(axis=1) >= 0
             singletons = Singletons(kind.pattern, entries, ~moves)
             left = singletons.entries
             matrix = SharedMatrix(singletons.pattern, entries[left], np.flatnonzero(moves[left]))

@@ -11,6 +11,7 @@ from sensitivity.resolve.blocks.form import BlockForm
 from sensitivity.resolve.blocks.solver import BlockSolver
 from sensitivity.solver.lp import Answer, BasisStatus
 
+SECONDS_BY_BLOCKS = 3e-8  # nominal, for each point of a long batch and each of its coefficients
 _SMALL = 400  # constraints: the whole of a smaller program has few bases itself
 _NODES = 8_000_000  # numbers on the tape at once
 _REGROUPINGS = 4  # in one slice of a batch
