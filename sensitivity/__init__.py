@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 from sensitivity.core.errors import InputError, NoOptimumError, SensitivityError, SensitivityWarning
 
 if TYPE_CHECKING:
+    from sensitivity.analysis.alternatives.alternatives import alternatives
+    from sensitivity.analysis.alternatives.result import Alternatives
     from sensitivity.analysis.derivatives import Derivatives, derivatives
     from sensitivity.analysis.hedge.hedge import hedge
     from sensitivity.analysis.hedge.result import Hedge
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 __all__ = [
+    "Alternatives",
     "Case",
     "Derivatives",
     "Hedge",
@@ -46,6 +49,7 @@ __all__ = [
     "SensitivityWarning",
     "Solution",
     "__version__",
+    "alternatives",
     "derivatives",
     "figures",
     "hedge",
@@ -64,6 +68,8 @@ __all__ = [
 
 # Imported on first use, so that `import sensitivity` and `pvsens --help` stay quick.
 _HOMES = {
+    "Alternatives": "analysis.alternatives.result",
+    "alternatives": "analysis.alternatives.alternatives",
     "Hedge": "analysis.hedge.result",
     "hedge": "analysis.hedge.hedge",
     "Case": "core.case",

@@ -21,6 +21,7 @@ from sensitivity.reporting.views import optimum, risk, slopes, studies
 from sensitivity.tables import writing
 
 if TYPE_CHECKING:
+    from sensitivity.analysis.alternatives.result import Alternatives
     from sensitivity.analysis.hedge.result import Hedge
     from sensitivity.analysis.kkt_system import KKTSystem
     from sensitivity.reporting.findings import Report
@@ -88,6 +89,16 @@ def of_hedge(solution: Solution, found: Hedge) -> Result:
 
     return Result(
         lambda: hedge.hedge(solution, found), found.to_dict, lambda: hedge.sheets(solution, found)
+    )
+
+
+def of_alternatives(solution: Solution, found: Alternatives) -> Result:
+    from sensitivity.reporting.views import alternatives as shown
+
+    return Result(
+        lambda: shown.alternatives(solution, found),
+        found.to_dict,
+        lambda: shown.sheets(solution, found),
     )
 
 

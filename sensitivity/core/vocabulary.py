@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -67,6 +67,22 @@ class Vocabulary:
         if chosen := [f"{name} = {value:g}" for name, value in plan.items() if value]:
             return listing(chosen, 6)
         return f"{listing(list(plan), 3)} = 0" if plan else ""
+
+    def plans(self, plans: Sequence[Plan]) -> list[str]:
+        """A line for each, and never the same line for two plans that differ. Those that `plan`
+        would put alike end with the variables that tell them apart."""
+        texts = [self.plan(each) for each in plans]
+
+        def told_apart(plan: Plan, text: str) -> str:
+            alike = [other for other, same in zip(plans, texts, strict=True) if same == text]
+            differing = [
+                f"{name} = {value + 0.0:.15g}"
+                for name, value in plan.items()
+                if any(other.get(name) != value for other in alike)
+            ]
+            return f"{text} ({listing(differing, len(differing))})" if differing else text
+
+        return [told_apart(*each) for each in zip(plans, texts, strict=True)]
 
     def capacity(self, plan: Plan) -> dict[str, float]:
         """The MW that a plan builds, by kind, such as "PV". Empty if the model cannot tell."""

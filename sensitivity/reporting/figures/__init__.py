@@ -6,6 +6,7 @@ returns. Fonts and sizes are those of your own Matplotlib settings, which stay a
 
 from sensitivity.reporting.figures.grid import network
 from sensitivity.reporting.figures.hedge import frontier
+from sensitivity.reporting.figures.near_optimal import alternatives, spans
 from sensitivity.reporting.figures.operation import typical_day
 from sensitivity.reporting.figures.optimum import cash_flows, schedule
 from sensitivity.reporting.figures.risk import (
@@ -18,6 +19,7 @@ from sensitivity.reporting.figures.slopes import error_curves, tornado, validati
 from sensitivity.reporting.figures.studies import plans, sweep
 
 __all__ = [
+    "alternatives",
     "cash_flow_at_risk",
     "cash_flows",
     "convergence",
@@ -28,6 +30,7 @@ __all__ = [
     "network",
     "plans",
     "schedule",
+    "spans",
     "sweep",
     "tornado",
     "typical_day",

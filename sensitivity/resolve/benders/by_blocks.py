@@ -32,6 +32,7 @@ _FEWEST_COLUMNS, _COLUMNS_PER_INTEGER, _MOST_INTEGERS = 5_000, 50, 400
 _LARGEST_SHARE = 0.5
 _MOST_ROUNDS = 300  # of one search; after that, the whole model is searched
 _CONFIRMING = 5  # seconds past a time limit in which to confirm the plan found by then
+_CONCLUSIVE = Status.OPTIMAL, Status.INFEASIBLE, Status.TIME_LIMIT, Status.NODE_LIMIT
 
 
 class _SubproblemError(Exception):
@@ -82,51 +83,101 @@ class BlockSearch:
         of which `whole` are integers, and may hold only columns that the model's integers
         determine. The result's `answer` is for the model without them.
         """
-        self._deadline = time.monotonic() + search.time_limit
-        width, first = self._split.width, self._first
-        integers = np.arange(width)
-        if rows is not None:
-            if (restricted := self._restricted(rows)) is None:
-                return None
-            added = integers[:0] if whole is None else whole - len(self._arrays.cost) + width
-            first, integers = restricted, np.append(integers, added)
-        place = np.zeros(len(self._arrays.cost), dtype=np.intp)
-        place[self._integers] = np.arange(width)
-        counts = tuple(place[group] for group in search.counts)
-
+        if (stage := self._first_stage(rows, whole)) is None:
+            return None
+        (first, integers), inner = stage, self._begin(search)
         # Start from the incumbent if the first stage allows it, and else from any plan.
         anywhere, brief = without_objective(first), Search(0.0, search.time_limit, quick=True)
         start = best_plan(anywhere, integers, brief, incumbent if rows is None else None)
         if start.plan is None:
             return start if start.status is Status.INFEASIBLE else None
         try:
+            width = self._split.width
             plan = tidied(start.plan[:width], first, integers[:width])
-            if self._decomposition is None:
-                master = Master(width, self._criterion.probabilities, self._split.groups)
-                self._decomposition = Decomposition(self._value, master, plan, costly_rounds=False)
-            benders = self._decomposition
+            benders = self._started(plan)
             known, last = [benders.value(plan)], benders.rounds + _MOST_ROUNDS
-            inner = replace(search, counts=counts, time_limit=seconds_until(self._deadline))
+            inner = replace(inner, time_limit=seconds_until(self._deadline))
             choice = benders.minimize(self._criterion, first, integers, inner, known, last)
         except _SubproblemError:
             return None
         return self._confirmed(choice, search, benders.master)
 
+    def within(
+        self, search: Search, ceiling: float, rows: Arrays, direction: Floats | None = None
+    ) -> Best | None:
+        """A plan that meets `rows` with an objective of at most `ceiling`, after a call of `best`.
+
+        With a `direction` on the model's columns, it is the one with the least `direction @ x`,
+        and the proof is about that. Without, it is any. None if the cuts cannot settle it.
+        """
+        parts, benders = self._split, self._decomposition
+        if benders is None or (stage := self._first_stage(rows, None)) is None:
+            return None
+        along, shift = None, 0.0
+        if direction is not None:
+            along, shift = direction @ parts.expansion, float(direction @ parts.constants)
+            if along[parts.width :].any():
+                return None
+            along = along[: parts.width]
+        try:
+            inner, last = self._begin(search), benders.rounds + _MOST_ROUNDS
+            choice = benders.within(self._criterion, *stage, inner, ceiling, along, last)
+        except _SubproblemError:
+            return None
+        proof = choice.proof
+        proof = replace(proof, objective=proof.objective + shift, bound=proof.bound + shift)
+        if choice.best is None:
+            return Best(proof) if proof.status in _CONCLUSIVE else None
+        answer = self._held(choice.best.plan, search)
+        return Best(proof, choice.best.plan, answer) if answer.status is Status.OPTIMAL else None
+
+    def repriced(self, arrays: Arrays) -> "BlockSearch | None":
+        """Searches of the same model with other numbers. They share these cuts if only the first
+        stage differs, as it does when a capital cost changes."""
+        other = self.where_it_pays(arrays, self._integers)
+        if other and self._decomposition and _is_same(self._second, other._second):
+            other._subproblems = self._subproblems
+            other._decomposition = self._decomposition.repriced(other._value, other._first)
+        return other
+
+    def _begin(self, search: Search) -> Search:
+        """Starts the clock, and gives the search in terms of the master's columns."""
+        self._deadline = time.monotonic() + search.time_limit
+        place = np.zeros(len(self._arrays.cost), dtype=np.intp)
+        place[self._integers] = np.arange(self._split.width)
+        return replace(search, counts=tuple(place[group] for group in search.counts))
+
+    def _started(self, plan: Floats) -> Decomposition:
+        if self._decomposition is None:
+            master = Master(len(plan), self._criterion.probabilities, self._split.groups)
+            self._decomposition = Decomposition(self._value, master, plan, costly_rounds=False)
+        return self._decomposition
+
+    def _first_stage(self, rows: Arrays | None, whole: Ints | None) -> tuple[Arrays, Ints] | None:
+        """With any more rows, and its integers."""
+        width = self._split.width
+        if (first := self._first if rows is None else self._restricted(rows)) is None:
+            return None
+        added = np.empty(0, np.intp) if whole is None else whole - len(self._arrays.cost) + width
+        return first, np.append(np.arange(width), added)
+
     def _confirmed(self, choice: Choice, search: Search, master: Master) -> Best | None:
         """With the plan's value taken from the model as it was given."""
-        conclusive = Status.OPTIMAL, Status.INFEASIBLE, Status.TIME_LIMIT, Status.NODE_LIMIT
-        if choice.proof.status not in conclusive:
+        if choice.proof.status not in _CONCLUSIVE:
             return None
         if choice.best is None:
             return Best(choice.proof)
-        plan, seconds = choice.best.plan, max(seconds_until(self._deadline), _CONFIRMING)
-        answer = solve_lp(self._arrays.holding(self._integers, plan), search.start, seconds)
+        answer = self._held(plan := choice.best.plan, search)
         if answer.status is not Status.OPTIMAL:
             return None
         proof = replace(choice.proof, objective=self._arrays.objective(answer.x))
         pivots = self._pivots + master.pivots + answer.pivots
         found = Best(proof, plan, answer, master.most_nodes, pivots, by_blocks=True)
-        return found if proof.status in conclusive else None
+        return found if proof.status in _CONCLUSIVE else None
+
+    def _held(self, plan: Floats, search: Search) -> Answer:
+        seconds = max(seconds_until(self._deadline), _CONFIRMING)
+        return solve_lp(self._arrays.holding(self._integers, plan), search.start, seconds)
 
     def _value(self, plan: Floats) -> Valuation:
         parts, count = self._split, len(self._subproblems)
@@ -172,11 +223,13 @@ class BlockSearch:
         return parts.part(parts.of_row == Split.SET_ASIDE, parts.of_column >= 0)
 
     @cached_property
-    def _linked(self) -> Subproblem:
+    def _second(self) -> Arrays:
         parts = self._split
-        return Subproblem(
-            parts.part(parts.of_row != Split.FIRST, parts.of_column >= 0), parts.width
-        )
+        return parts.part(parts.of_row != Split.FIRST, parts.of_column >= 0)
+
+    @cached_property
+    def _linked(self) -> Subproblem:
+        return Subproblem(self._second, self._split.width)
 
     def _restricted(self, rows: Arrays) -> Arrays | None:
         """The first stage with more rows and columns. None if those rows hold any y."""
@@ -195,6 +248,11 @@ class BlockSearch:
         )
         arrays = linear_program(np.append(first.cost, np.zeros(end - count)), lower, upper, matrix)
         return replace(arrays, offset=first.offset)
+
+
+def _is_same(one: Arrays, other: Arrays) -> bool:
+    vectors = (one.cost, other.cost), (one.lower, other.lower), (one.upper, other.upper)
+    return all(np.array_equal(*pair) for pair in vectors) and not (one.matrix != other.matrix).nnz
 
 
 def best_plan_by_blocks(

@@ -11,6 +11,7 @@ cutting-plane and column generation algorithms).
 
 import time
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -105,6 +106,55 @@ class Decomposition:
         if ended not in (Status.TIME_LIMIT, Status.NODE_LIMIT):
             return Choice(best, state.proof(best, search.gap), ended is None)
         return Choice(best, replace(state.proof(best, search.gap), ended=ended))
+
+    def within(
+        self,
+        criterion: Criterion,
+        first: Arrays,
+        integers: Ints,
+        search: Search,
+        ceiling: float,
+        direction: Floats | None,
+        round_limit: float,
+    ) -> Choice:
+        """A plan whose criterion is at most `ceiling`: any, or that with the least `direction @ x`.
+
+        The master keeps to the ceiling by its cuts, which are lower estimates. So the first of its
+        optima that keeps to it in truth is the answer. Some plan valued so far must be feasible.
+        """
+        master, deadline = self.master, time.monotonic() + search.time_limit
+        guide = next(each for each in self.valued.values() if each.is_feasible)
+        size, gap = max(guide.size(criterion), abs(ceiling)) or 1.0, 0.0
+        if direction is None:
+            gap = np.inf
+        while self.rounds < round_limit:
+            inner = _for_master(replace(search, gap=gap), deadline)
+            found = master.solve(first, integers, criterion, size, inner, None, ceiling, direction)
+            if found.point is None:
+                return Choice(None, Proof.without_solution(found.status, found.bound))
+            plan, cuts = tidied(found.point[: len(guide.plan)], first, integers), master.cut_count
+            if (valued := self.value(plan)).objective(criterion) <= ceiling + tol.SAME * size:
+                if direction is None:
+                    return Choice(
+                        valued, Proof(valued.objective(criterion), -np.inf, Status.OPTIMAL, gap)
+                    )
+                return Choice(valued, Proof(found.objective, found.bound, found.status))
+            master.add_cuts(plan, criterion, found.point)
+            if found.status is not Status.OPTIMAL:
+                return Choice(None, Proof.without_solution(found.status, found.bound))
+            if master.cut_count == cuts:
+                break  # the master would only propose the same plan again
+        return Choice(None, Proof.without_solution(Status.ERROR))
+
+    def repriced(self, value: Callable[[Floats], Valuation], first: Arrays) -> "Decomposition":
+        """For a first stage with other costs, and with the same master."""
+        other = copy(self)
+        other._value = value
+        other.valued = {
+            key: replace(each, first_cost=first.objective(each.plan))
+            for key, each in self.valued.items()
+        }
+        return other
 
 
 class _Search:
@@ -213,14 +263,7 @@ class _Search:
         While the master is unbounded, free variables are kept in a box that doubles each time.
         """
         first, centre, width = self._first, self._owner.start.plan, len(self._owner.start.plan)
-        search = Search(
-            self._search.gap / 2,
-            seconds_until(self._deadline),
-            heuristics=False,
-            counts=self._search.counts,
-            node_limit=self._search.node_limit,
-            is_master=True,
-        )
+        search = _for_master(self._search, self._deadline)
         criterion = self._criterion if has_objective else None
         start = best.plan[integers] if best and (integers < width).all() else None
         found = self._master.solve(first, integers, criterion, size, search, start)
@@ -252,6 +295,17 @@ class _Search:
     def _tidied(self, point: Floats, integers: Ints) -> Floats:
         width = len(self._owner.start.plan)
         return tidied(point[:width], self._first, integers[integers < width])
+
+
+def _for_master(search: Search, deadline: float) -> Search:
+    return Search(
+        search.gap / 2,
+        seconds_until(deadline),
+        heuristics=False,
+        counts=search.counts,
+        node_limit=search.node_limit,
+        is_master=True,
+    )
 
 
 def tidied(x: Floats, first: Arrays, integers: Ints) -> Floats:

@@ -25,6 +25,7 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.outcomes import Status
 from sensitivity.program.layout import Arrays, linear_program
+from sensitivity.program.rows import with_ceiling
 from sensitivity.resolve.benders.criterion import Criterion
 from sensitivity.resolve.benders.valuation import Valuation
 from sensitivity.solver.milp import Search, best_plan
@@ -116,24 +117,31 @@ class Master:
         size: float,
         search: Search,
         start: Floats | None = None,
+        ceiling: float = np.inf,
+        direction: Floats | None = None,
     ) -> Proposal:
         """Minimize a criterion whose optimum has about this `size`. With none, find any plan.
 
         The first stage, and any stage held whole, has x as its first columns and may have more.
+        Only plans whose criterion is at most `ceiling` count. With a `direction`, the result is
+        the one of those with the least `direction @ x`, which is then its objective.
         """
         width, count = self._width, len(first.cost)
         steepest = np.abs(self._optimality_cuts[:, :width]).max(initial=0)
         unit = cost_unit(max(size, _SCALED_SIZE * steepest / _LARGEST_SLOPE))
         arrays = self._program(first, criterion, unit)
-        found = best_plan(arrays, integers, replace(search, objective_size=size / unit), start)
+        if ceiling < np.inf:
+            arrays = with_ceiling(arrays, ceiling / unit, direction)
+        scale, size = (unit, size / unit) if direction is None else (1.0, 1.0)
+        found = best_plan(arrays, integers, replace(search, objective_size=size), start)
         self.most_nodes, self.pivots = max(self.most_nodes, found.nodes), self.pivots + found.pivots
-        bound = found.proof.safe_bound * unit
+        bound = found.proof.safe_bound * scale
         if found.plan is None:
             return Proposal(found.status, bound)
         x = found.answer.x
         point = np.append(x[:width], unit * x[count : count + 1 + 2 * len(self._shares)])
         others = [other[:width] for other in found.runners_up]
-        return Proposal(found.status, bound, found.objective * unit, point, others)
+        return Proposal(found.status, bound, found.objective * scale, point, others)
 
     def _program(self, first: Arrays, criterion: Criterion | None, unit: float) -> Arrays:
         """Its columns are the first stage's, t, m, z, and the y of each stage that is held."""

@@ -1,0 +1,366 @@
+"""What else could be built: the next-best plans, each decision's room, and what is left out."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sensitivity.analysis.alternatives.result import Alternatives
+from sensitivity.analysis.alternatives.searching import Surroundings
+from sensitivity.analysis.decisions import decisions_of, own_decisions
+from sensitivity.analysis.risk.committed import losses
+from sensitivity.analysis.risk.correlation import copula_of
+from sensitivity.analysis.risk.estimates import moments
+from sensitivity.analysis.risk.risk import Sampling, confidences, sample_count
+from sensitivity.analysis.risk.sampling import require_domains, sample, scheme_named
+from sensitivity.analysis.risk.uncertainty import uncertain_inputs
+from sensitivity.analysis.selecting import Selectors
+from sensitivity.analysis.tails import tail_mean, worst_first
+from sensitivity.core import tolerances as tol
+from sensitivity.core.arrays import Floats
+from sensitivity.core.batch import Batch
+from sensitivity.core.errors import InputError, listing, option, warn
+from sensitivity.core.notes import collects_notes
+from sensitivity.core.outcomes import Method, SolveOptions, Status
+from sensitivity.core.progress import progress
+from sensitivity.core.solution import Solution
+from sensitivity.core.vocabulary import Decision
+from sensitivity.program.program import Program
+from sensitivity.resolve.plan_search import PlanSearch
+from sensitivity.resolve.recourse.commitment import commitment_of, committing
+from sensitivity.resolve.solution import MatrixSolution
+from sensitivity.solver.milp import Best
+
+MOST_DECISIONS = 200  # that get a span and a forced loss, which take up to three searches each
+_SETTLED = "optimal", "infeasible"
+
+
+@collects_notes
+def alternatives(
+    solution: Solution,
+    *,
+    commit: Any = None,
+    count: int = 5,
+    within: float = 0.05,
+    spans: bool = True,
+    left_out: bool = True,
+    parameters: Selectors = None,
+    sigma: Mapping[Any, Any] | None = None,
+    correlation: Any = None,
+    confidence: float = 0.95,
+    samples: int = 2000,
+    sampling: Sampling = "random",
+    method: Method = "auto",
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Alternatives:
+    """The next-best plans with their risk, how far each decision can move, and what is left out.
+
+    The gap and the time limit are those that the solution was solved with, for each search.
+
+    Parameters
+    ----------
+    solution : Solution
+        A solved LP, QP or MILP.
+    commit : selector or list of selectors, optional
+        The variables that are decisions. By default the integers, or with none all variables.
+        For the PV plan they are each zone's total of PV and of storage.
+    count : int
+        How many plans to give, with the base plan. They differ in a whole-numbered decision.
+    within : float
+        The spans are over all solutions that lose at most this share of the optimum's size.
+    spans, left_out : bool
+        Whether to find these two tables.
+    parameters, sigma, correlation, samples, sampling, seed
+        As for `risk`, whose samples these are. If neither they nor the case name an uncertain
+        input, or with 0 samples, there is no risk.
+    confidence : float
+        The tail is the worst 1 - `confidence` of the samples.
+    method : {"auto", "exact", "screened"}
+        How any integers that are not committed are chosen in each sample, as for `risk`.
+    jobs : int, optional
+        How many local processes to use for the samples. By default one a core.
+    scheduler : str, optional
+        The address of a Dask scheduler to use instead.
+
+    Returns
+    -------
+    Alternatives
+        With the tables `rows`, `spans` and `left_out`.
+
+    Examples
+    --------
+    >>> found = sn.alternatives(sn.solve("ontario-today"), count=3, spans=False, left_out=False)
+    >>> found.rows["loss"].is_monotonic_increasing, found.status
+    (True, 'optimal')
+    """
+    _check(solution, count, within)
+    assert isinstance(solution, MatrixSolution)
+    level, samples = _one_confidence(confidence), sample_count(samples)
+    options = committing(solution, SolveOptions("commit", method, jobs, scheduler, seed), commit)
+    searches = PlanSearch(solution)
+    program = searches.program
+    decisions = _decisions(solution, program, commit)
+    notes: list[str] = []
+    batch, early = None, []
+    has_history = getattr(solution.case.model, "history", None) is not None
+    if samples and (sigma or parameters is not None or solution.case.uncertainty or has_history):
+        draws, notes, early = uncertain_inputs(solution, parameters, sigma)
+        copula = copula_of(solution, draws, correlation)
+        for warning in (early := [*early, *copula.warnings]):
+            warn(warning)  # now, as one may explain why the draws are refused
+        batch = sample(draws, copula, samples, scheme_named(sampling), seed)
+        require_domains(solution.parameters, batch)
+
+    around = Surroundings(searches, decisions)
+    searched = [searches.base, *around.ranked(count - 1)]
+    plans = [each for each in searched if each.plan is not None]
+    rows = _rows(solution, program, decisions, around, plans)
+    base = around.counts(searches.base)
+    chosen = np.sort(np.argsort(base == 0, kind="stable")[:MOST_DECISIONS]).tolist()
+    absent = _left_out(searches, decisions, around, [j for j in chosen if left_out and not base[j]])
+    room = _spans(searches, decisions, around, chosen if spans else [], within)
+
+    warnings = list(_on_limits(rows, searched[-1], room, absent))
+    statuses = [*(str(each.status) for each in searched), *room["status"], *absent["status"]]
+    if len(searched) < count:
+        notes.append(_on_fewer(len(rows), bool(around.whole.any())))
+    if len(chosen) < len(decisions) and (spans or left_out):
+        notes.append(
+            f"Only {len(chosen)} of the {len(decisions):,} decisions were examined one by one, "
+            f"first those that are not 0. Choose others with {option('commit')}."
+        )
+    if batch is not None:
+        rows = rows.join(_risks(solution, program, plans, batch, options, level, notes, warnings))
+    for warning in warnings:
+        warn(warning)
+    return Alternatives(
+        solution.objective,
+        next((each for each in statuses if each not in _SETTLED), "optimal"),
+        rows,
+        room,
+        absent,
+        solution.maximize,
+        float(within),
+        level,
+        {} if batch is None else {"samples": samples, "sampling": sampling, "seed": seed},
+        [*warnings, *solution.notes, *early, *notes],
+        [*warnings, *early],
+    )
+
+
+def _check(solution: Solution, count: Any, within: Any) -> None:
+    if not solution.optimized:
+        raise InputError(
+            "A cash-flow model has no variables, so it has no other plans. `study` values it at "
+            "other inputs."
+        )
+    if not isinstance(solution, MatrixSolution):
+        raise InputError("`alternatives` takes an LP, a QP or a MILP, and this model is nonlinear.")
+    if not (isinstance(count, Integral) and int(count) >= 1):
+        raise InputError(f"{option('count')} is {count!r}. Give a whole number from 1 up.")
+    if not (isinstance(within, Real) and 0 <= float(within) < math.inf):
+        raise InputError(
+            f"{option('within')} is {within!r}. Give a share of the optimum from 0 up, such as "
+            "0.05 for 5%."
+        )
+
+
+def _one_confidence(confidence: Any) -> float:
+    if len(levels := confidences(confidence)) > 1:
+        raise InputError(f"Plans are compared by one tail. Give one {option('confidence')}.")
+    return levels[0]
+
+
+def _decisions(solution: Solution, program: Program, commit: Any) -> list[Decision]:
+    if decisions := decisions_of(program, solution.vocabulary, commit):
+        return decisions
+    if commit is None and len(program.columns) <= MOST_DECISIONS:
+        return own_decisions(program, solution.vocabulary, range(len(program.columns)))
+    why = "the model has no integers" if commit is None else "the list is empty"
+    raise InputError(
+        f"There are no decisions: {why}. Name them with {option('commit')}. The model has "
+        f"{listing(list(solution.columns.members), 12)}."
+    )
+
+
+def _loss(found: Best, base: Best) -> float:
+    loss = found.objective - base.objective
+    return 0.0 if abs(loss) <= max(tol.noise(base.objective), base.proof.roundoff) else loss
+
+
+def _committed(solution: Solution, program: Program, found: Best, commit: Any) -> Floats:
+    """The values of the committed variables in a plan."""
+    commitment = commitment_of(solution, commit)
+    assert commitment is not None
+    x = pd.Series(found.answer.x[: len(program.columns)], program.columns)
+    values = x[list(commitment.first.columns)].to_numpy(copy=True)
+    values[commitment.first.integers] = values[commitment.first.integers].round()
+    return values
+
+
+def _rows(
+    solution: Solution,
+    program: Program,
+    decisions: Sequence[Decision],
+    around: Surroundings,
+    plans: list[Best],
+) -> pd.DataFrame:
+    names, losses_ = [each.name for each in decisions], [_loss(each, plans[0]) for each in plans]
+    values = [around.steps * around.counts(each) for each in plans]
+    # A plan is put in words by its variables, which for a sum say when its parts are built.
+    variables = [name for each in decisions for name in each.variables]
+    columns = pd.Index(program.columns).get_indexer(pd.Index(variables))
+    named = [
+        dict(zip(variables, (each.answer.x[columns].round(9) + 0.0).tolist(), strict=True))
+        for each in plans
+    ]
+    table = {
+        "objective": [solution.objective + program.sign * loss for loss in losses_],
+        "loss": losses_,
+        "plan": [dict(zip(names, each.tolist(), strict=True)) for each in values],
+        "description": solution.vocabulary.plans(named),
+        "change": [_change(decisions, values[0], each) for each in values],
+        "gap": [each.gap for each in plans],
+        "status": [str(each.status) for each in plans],
+    }
+    return pd.DataFrame(table, pd.RangeIndex(1, len(plans) + 1, name="rank"))
+
+
+def _change(decisions: Sequence[Decision], base: Floats, values: Floats) -> str:
+    """Every whole-numbered decision that differs is named, so no two plans read the same."""
+    moves, continuous = [], []
+    for each, before, after in zip(decisions, base, values, strict=True):
+        if math.isclose(before, after, rel_tol=0 if each.step else tol.NEGLIGIBLE):
+            continue
+        if not each.step:
+            continuous.append(f"{each.name} {before:,.6g} to {after:,.6g}")
+        elif each.title:
+            moves.append(f"{after - before:+,.12g} {each.unit} of {each.title}")
+        else:
+            moves.append(f"{each.name} {before:,.15g} to {after:,.15g}")
+    return "; ".join(filter(None, [*moves, listing(continuous, 3)]))
+
+
+def _left_out(
+    searches: PlanSearch, decisions: Sequence[Decision], around: Surroundings, chosen: list[int]
+) -> pd.DataFrame:
+    rows = []
+    with progress("Decisions left out", len(chosen)) as advance:
+        for j in chosen:
+            each, found = decisions[j], around.forced(j)
+            loss = np.nan if found.plan is None else _loss(found, searches.base)
+            factor, ended = (
+                around.cost_factor(j) if each.capital_costs else (np.nan, Status.OPTIMAL)
+            )
+            status = found.status if ended is Status.OPTIMAL else ended
+            amount = around.steps[j] * around.least_count(j)
+            rows.append((each.name, loss, factor, amount, each.unit, each.title, str(status)))
+            advance(1)
+    columns = ["decision", "loss", "cost_factor", "amount", "unit", "title", "status"]
+    return pd.DataFrame(rows, columns=columns).set_index("decision")
+
+
+def _spans(
+    searches: PlanSearch,
+    decisions: Sequence[Decision],
+    around: Surroundings,
+    chosen: list[int],
+    within: float,
+) -> pd.DataFrame:
+    base, rows = searches.base, []
+    roundoff = max(tol.noise(base.objective), base.proof.roundoff)  # so that ties are within
+    ceiling, counts = base.objective + within * abs(base.objective) + roundoff, around.counts(base)
+    with progress("Spans", len(chosen)) as advance:
+        for j in chosen:
+            (low, below), (high, above) = (around.end(j, side, ceiling) for side in (-1, 1))
+            each, status = decisions[j], above if below is Status.OPTIMAL else below
+            amounts = around.steps[j] * np.array([counts[j], low, high]) + 0.0
+            rows.append((each.name, *amounts, each.unit, each.title, str(status)))
+            advance(1)
+    columns = ["decision", "value", "low", "high", "unit", "title", "status"]
+    return pd.DataFrame(rows, columns=columns).set_index("decision")
+
+
+def _risks(
+    solution: Solution,
+    program: Program,
+    plans: list[Best],
+    batch: Batch,
+    options: SolveOptions,
+    level: float,
+    notes: list[str],
+    warnings: list[str],
+) -> pd.DataFrame:
+    """Each plan committed, on the same samples. It adds to the notes and the warnings."""
+    if commitment_of(solution, options.commit) is None:
+        notes.append(
+            f"There is no risk, as nothing is committed. Name that with {option('commit')}."
+        )
+        return pd.DataFrame()
+    rows, breached = {}, {}
+    for rank, plan in enumerate(plans, 1):
+        fixed = _committed(solution, program, plan, options.commit)
+        outcomes = solution.evaluate(batch, replace(options, fixed=fixed, statistics_only=True))
+        values, failed = outcomes.objective, np.isnan(outcomes.objective)
+        rows[rank] = {
+            "mean": moments(values)[0],
+            "tail_mean": tail_mean(worst_first(values, solution.maximize), level),
+            "chance_of_loss": float(losses(values).mean()) if solution.maximize else np.nan,
+            "infeasible": float(failed.mean()),
+        }
+        breached |= outcomes.breaches
+        if failed.any():
+            warnings.append(
+                f"Plan {rank} has no value in {failed.sum():,} of the {len(batch):,} samples. They "
+                "rank as the worst, so it has no tail mean. Its mean is of the others, which "
+                "flatters it."
+            )
+        if unproven := np.count_nonzero(~failed & (outcomes.status != Status.OPTIMAL)):
+            warnings.append(f"The value of plan {rank} is not proven in {unproven:,} samples.")
+        if outcomes.audit:
+            notes.append(f"For plan {rank}, integers are chosen again. {outcomes.audit}")
+    notes.append(
+        f"Each plan is committed, and valued on the same {len(batch):,} samples with all else "
+        "chosen again."
+    )
+    if breached:
+        notes.append(
+            f"In some samples a plan breaks {listing(list(breached), 4)}. Such a sample keeps its "
+            "value."
+        )
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _on_fewer(found: int, has_whole: bool) -> str:
+    if not has_whole:
+        return "No decision is a whole number, so there is no next-best plan."
+    return "No other plan is feasible." if found == 1 else f"Only {found} plans are feasible."
+
+
+def _on_limits(
+    rows: pd.DataFrame, last: Best, spans: pd.DataFrame, left_out: pd.DataFrame
+) -> Iterator[str]:
+    def unsettled(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
+        for status, part in table[~table["status"].isin(_SETTLED)].groupby("status"):
+            yield _cause(str(status)), listing([str(each) for each in part.index], 6)
+
+    for cause, ranks in unsettled(rows):
+        yield f"{cause} for plan {ranks}, so the ranking is not proven: better plans may exist."
+    if last.plan is None:
+        yield f"{_cause(str(last.status))} before plan {len(rows) + 1} was found. More may exist."
+    for cause, names in unsettled(spans):
+        yield f"{cause} for the span of {names}. What is given is reached, but it may be wider."
+    for cause, names in unsettled(left_out):
+        yield f"{cause} for {names}. A loss that is given is reached, but it may be smaller."
+
+
+def _cause(status: str) -> str:
+    if status == "time_limit":
+        return f"The limit set by {option('time_limit')} stopped the search"
+    return "The solver could not finish the search"
