@@ -8,6 +8,7 @@ meanwhile. So inside `isolated`, one thread and those that it starts have their 
 import contextlib
 import copy
 import functools
+import gc
 import logging
 import os
 import random
@@ -23,6 +24,7 @@ from typing import Any, TextIO
 import numpy as np
 
 Patch = tuple[Any, str, Any]  # a class or module, an attribute's name, and its value for now
+Context = contextlib.AbstractContextManager[Any]
 _lock = threading.RLock()
 _inside: set[threading.Thread] = set()
 
@@ -31,7 +33,7 @@ def is_inside() -> bool:
     return threading.current_thread() in _inside
 
 
-def exclusive() -> contextlib.AbstractContextManager[Any]:
+def exclusive() -> Context:
     """Waits until no other thread is isolated, or has changed a setting of the whole process."""
     return contextlib.nullcontext() if is_inside() else _lock
 
@@ -39,6 +41,44 @@ def exclusive() -> contextlib.AbstractContextManager[Any]:
 def if_inside(ours: Callable[..., Any], others: Callable[..., Any]) -> Callable[..., Any]:
     """A function that is `ours` for the isolated threads, and `others` for the rest."""
     return lambda *given, **options: (ours if is_inside() else others)(*given, **options)
+
+
+def shared(setting: Callable[[], Context]) -> Callable[[], Context]:
+    """For a context that changes the whole process. The first thread to need it enters it, and
+    the last one leaves it, so that none saves and later restores another's change."""
+    lock, entered, users = threading.Lock(), contextlib.ExitStack(), 0
+
+    @contextlib.contextmanager
+    def joined() -> Iterator[None]:
+        nonlocal users
+        with lock:
+            if not users:
+                entered.enter_context(setting())
+            users += 1
+        try:
+            yield
+        finally:
+            with lock:
+                users -= 1
+                if not users:
+                    entered.close()
+
+    return joined
+
+
+@shared
+@contextlib.contextmanager
+def room_to_build() -> Iterator[None]:
+    """For reading or compiling a model, which makes many objects and no cycles of them."""
+    limit, collecting = sys.getrecursionlimit(), gc.isenabled()
+    sys.setrecursionlimit(max(limit, 7000))  # a recurrence nests one level for each period
+    gc.disable()  # each collection would walk the whole model
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(limit)
+        if collecting:
+            gc.enable()
 
 
 @contextlib.contextmanager

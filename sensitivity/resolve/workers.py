@@ -8,6 +8,7 @@ import pickle
 import signal
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
@@ -20,15 +21,18 @@ from sensitivity.core.outcomes import SolveOptions
 Result = TypeVar("Result")
 Task = Callable[[Any], Result]  # it takes the job; all three must pickle
 
-_START_UP = 1.5  # seconds of work that pay for starting local workers
-_ROUND_TRIP = 0.03  # and for using those already running
+# These decide only where a task runs, which changes no result.
+_START_UP = 1.5  # seconds of work, above which it pays to start local workers
+_ROUND_TRIP = 0.03  # seconds of work, above which it pays to use workers that are running
 _IDLE = 60  # seconds after which a local worker ends
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 
-_KEPT_JOBS = 3  # unpacked, in each worker
+_KEPT_JOBS = 3  # how many jobs a worker keeps unpickled
 
-# By process and size. Ours is apart from joblib's shared pool, which belongs to the caller.
+# The pools that are running, by process id and size. joblib's reusable pool is left to the caller.
 _pools: dict[tuple[int, int], Any] = {}
+_users: Counter[Any] = Counter()  # how many batches are using each pool, from any thread
+_pools_lock = threading.RLock()
 
 
 class Workers:
@@ -37,12 +41,15 @@ class Workers:
     def __init__(self, job: Any) -> None:
         self.job = job
         self._packed = b""
-        self._spent = 0.0  # on work done here that could have been shared
+        self._spent = 0.0  # seconds in this process, on tasks that workers could have run
 
     def run(
         self, tasks: Iterable[Task[Result]], options: SolveOptions, seconds: float
     ) -> Iterator[Result]:
-        """Results as they finish. `seconds` is a rough cost of all the tasks on one core."""
+        """Results as they finish. `seconds` is a rough cost of all the tasks on one core.
+
+        Tasks run in this process until they have taken long enough to justify starting workers.
+        """
         if options.scheduler is not None:
             from sensitivity.resolve.cluster import connect
 
@@ -63,21 +70,9 @@ class Workers:
             yield task(self.job)
             if shareable:
                 self._spent += time.monotonic() - started
-        yield from self._locally(tasks, count)
-
-    def _locally(self, tasks: Iterable[Task[Result]], count: int) -> Iterator[Result]:
-        pool, finished = _pool(count), False
-        try:
+        with _pool(count) as pool:
             submit = partial(pool.submit, _in_worker, self._pack())
             yield from _as_finished(submit, tasks, 3 * count)
-            finished = True
-        except BrokenExecutor:
-            raise _ended() from None
-        finally:
-            # A child process waits for its own children before it ends, so it keeps none.
-            if not finished or multiprocessing.parent_process() is not None:
-                _pools.pop((os.getpid(), count), None)
-                pool.shutdown(wait=True, kill_workers=True)
 
     def _pack(self) -> bytes:
         self._packed = self._packed or pickle.dumps(self.job)
@@ -97,11 +92,11 @@ def meanwhile(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
 
 
 def worker_count(options: SolveOptions) -> int:
-    """In a worker of the caller's own pool, the other cores are taken already."""
+    """By default one for each core, but only one inside a worker of the caller's own pool."""
     is_child = multiprocessing.parent_process() is not None
     if options.jobs == 1 or (is_child and options.jobs is None):
         return 1
-    if multiprocessing.current_process().daemon:  # which may have no children
+    if multiprocessing.current_process().daemon:  # such a process cannot start others
         return 1
     from joblib import cpu_count
 
@@ -123,15 +118,37 @@ def _new_pool(count: int) -> Any:
     return ProcessPoolExecutor(count, timeout=_IDLE, **setup)
 
 
-def _pool(count: int) -> Any:
-    key = os.getpid(), count
-    if key not in _pools:
-        for (process, _), pool in _pools.items():
-            if process == os.getpid():
-                pool.shutdown(wait=False)
-        _pools.clear()
-        _pools[key] = _new_pool(count)
-    return _pools[key]
+@contextmanager
+def _pool(count: int) -> Iterator[Any]:
+    """Workers that are kept for the next batch, unless this one fails or is interrupted.
+
+    Threads share a pool, so it is shut down only once the last of them has left it.
+    """
+    key, keep = (os.getpid(), count), False
+    with _pools_lock:
+        if key not in _pools:
+            for (process, _), other in _pools.items():
+                if process == os.getpid() and not _users[other]:
+                    other.shutdown(wait=False)
+            _pools.clear()
+            _pools[key] = _new_pool(count)
+        pool = _pools[key]
+        _users[pool] += 1
+    try:
+        yield pool
+        # A child process could not end while workers of its own were running.
+        keep = multiprocessing.parent_process() is None
+    except BrokenExecutor:
+        raise _ended() from None
+    finally:
+        with _pools_lock:
+            if not keep and _pools.get(key) is pool:
+                del _pools[key]
+            _users[pool] -= 1
+            if not _users[pool]:
+                del _users[pool]
+                if _pools.get(key) is not pool:
+                    pool.shutdown(wait=True, kill_workers=True)
 
 
 def _as_finished(
@@ -157,7 +174,7 @@ def _as_finished(
 
 def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
-    gc.set_threshold(100_000)  # or the collector walks the libraries over and over as they load
+    gc.set_threshold(100_000)  # frequent garbage collection would slow the imports
 
     def end_with_parent() -> None:
         while os.getppid() == parent:

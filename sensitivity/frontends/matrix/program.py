@@ -2,15 +2,12 @@
 
 import bz2
 import csv
-import gc
 import gzip
 import io
 import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +17,7 @@ from sensitivity.core import limits
 from sensitivity.core.errors import InputError, warn
 from sensitivity.core.names import Names
 from sensitivity.core.parameters import Label
+from sensitivity.core.process import room_to_build
 from sensitivity.frontends.matrix.contents import Contents, LineError
 from sensitivity.frontends.matrix.inputs import matrix_program
 from sensitivity.frontends.matrix.lp import read_lp
@@ -49,19 +47,7 @@ def _family_and_label(text: str) -> tuple[str, Label]:
     return family, tuple(next(csv.reader([index], quotechar='"' if '"' in index else "'")))
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A million new labels would set Python searching for cycles again and again."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
-@_collector_paused()
+@room_to_build()
 def read_program(path: Path) -> Program:
     """The name says whether it is in LP format, and the contents whether it is compressed."""
     contents = read_contents(path)

@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.batch import Batch
 from sensitivity.core.outcomes import PENDING, Status
+from sensitivity.core.process import shared
 from sensitivity.program.fixed_integer import FixedIntegerProblem
 from sensitivity.program.scaling import has_small_costs
 from sensitivity.resolve.tree.budget import TreeBudget
@@ -23,6 +24,7 @@ from sensitivity.resolve.tree.presolve import presolve
 from sensitivity.resolve.tree.search import Tree
 
 _libraries = cache(ThreadpoolController)
+_one_blas_thread = shared(lambda: _libraries().limit(limits=1, user_api="blas"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class BatchSearch:
         found = TreeResults(np.full(size, PENDING, np.int8), objective, bound, x)
         # A basis that is singular at a point overflows there, and proves nothing. More threads
         # would only slow products this small, and could change a last digit.
-        with np.errstate(all="ignore"), _libraries().limit(limits=1, user_api="blas"):
+        with np.errstate(all="ignore"), _one_blas_thread():
             program, points = parametric_program(self.fixed, batch)
             if len(points) and self.lazy_rows is not None:
                 broken = self._search(program, self.lazy_rows, points, found, gap, budget, plan)
