@@ -146,8 +146,12 @@ def solve_state(
     """Solve for x and the active multipliers. What is only roundoff comes back as 0."""
     solution = factors.solve(rhs)
     tolerance = factors.tolerance(solution, size) + floor
-    solution[np.abs(solution) <= tolerance] = 0
-    count = len(arrays.cost)
+    count, is_roundoff = len(arrays.cost), np.abs(solution) <= tolerance
+    if floor:  # x is a point and not a rate, so a tiny shortage at a large penalty must be kept
+        amounts = np.abs(solution[:count])
+        harmless = arrays.harmless_violation(np.abs(arrays.cost) @ amounts)
+        is_roundoff[:count] &= (amounts <= harmless) | (arrays.cost == 0)
+    solution[is_roundoff] = 0
     x, multipliers = solution[:count], np.zeros((2, len(arrays.lower)))
     multipliers[:, active] = solution[count:], tolerance[count:]
     activity_tolerance = abs(arrays.normals) @ (

@@ -49,6 +49,13 @@ class Arrays:
         worth = np.abs(multipliers[priced]) @ np.where(np.isfinite(misses), misses, 0)
         return bool(worth > tol.SAME * (abs(self.offset) + np.abs(self.cost) @ np.abs(x)))
 
+    def harmless_violation(self, objective: Floats | float) -> Floats:
+        """The violation of a constraint that would not show in an objective of this size, even if
+        the dearest column had to mend it. Beside a large penalty this is less than roundoff."""
+        dearest = np.abs(self.cost).max(initial=0)
+        worthless = tol.SOLVER_ACCURACY * np.abs(objective) / dearest if dearest else np.inf
+        return np.asarray(np.maximum(worthless, tol.FEASIBILITY))
+
     def only_rows(self, kept: Bools) -> "Arrays":
         constraints = np.concatenate([np.ones(len(self.cost), dtype=bool), kept])
         lower, upper = self.lower[constraints], self.upper[constraints]

@@ -237,6 +237,7 @@ def _is_feasible(arrays: Arrays, x: Floats) -> bool:
     """To roundoff, so that x gains nothing from a tolerance and no LP need confirm it."""
     activities = arrays.activities(x)
     slack = tol.ROUNDOFF * np.concatenate([np.abs(x), abs(arrays.matrix) @ np.abs(x)])
+    slack = np.minimum(slack, arrays.harmless_violation(arrays.objective(x)))
     return bool(((activities + slack >= arrays.lower) & (activities - slack <= arrays.upper)).all())
 
 

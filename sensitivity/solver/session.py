@@ -59,6 +59,8 @@ class Session:
             status = found.run(watched)
             return Status.UNBOUNDED if status is Status.OPTIMAL else status
         status = _STATUS.get(self._status(), Status.ERROR)
+        if self._status() == _Model.kUnknown and self._has_optimal_basis():
+            status = Status.OPTIMAL
         if failed(ended) or (status is Status.OPTIMAL and self._omitted_entries_matter()):
             return Status.ERROR
         return status
@@ -85,6 +87,14 @@ class Session:
 
     def _status(self) -> Any:
         return self.highs.getModelStatus()
+
+    def _has_optimal_basis(self) -> bool:
+        """A basis that is primal and dual feasible is optimal. HiGHS also compares the two
+        objectives, and doubts it where a huge price leaves the dual one too few digits."""
+        info = self.highs.getInfo()
+        is_lp = not (len(self.integers) or self.arrays.hessian.nnz)
+        is_feasible = info.num_primal_infeasibilities == info.num_dual_infeasibilities == 0
+        return bool(is_lp and is_feasible and self.highs.getBasis().valid)
 
     def _run_in_this_thread(self) -> Any:
         """The first run in a thread fixes the number of HiGHS' threads for all later ones."""

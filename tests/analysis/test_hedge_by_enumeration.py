@@ -9,7 +9,9 @@ import pyomo.environ as pyo
 import pytest
 
 import sensitivity as sn
+from sensitivity.core.outcomes import Status
 from sensitivity.resolve.recourse import frontier
+from sensitivity.solver.milp import Best
 
 CONFIDENCE = 0.8
 
@@ -97,6 +99,15 @@ def test_a_search_cut_short_reports_a_gap_that_covers_the_true_one(seed, monkeyp
     found = plants.hedged(round_limit=2)
     assert found.status == "round_limit"
     assert all(true <= reported + 1e-10 for true, reported in shortfalls(plants, found))
+
+
+def test_a_false_claim_that_no_plan_is_feasible_is_not_passed_on(monkeypatch):
+    """HiGHS makes it where the rows of the tail hold penalties 1e12 times the other costs."""
+    monkeypatch.setattr(frontier, "best_plan", lambda *_: Best.failed(Status.INFEASIBLE))
+    plants = Plants.random(0)
+    found = plants.hedged()
+    assert found.status == "optimal"
+    assert all(true <= 1e-9 for true, _ in shortfalls(plants, found))
 
 
 def test_a_penalty_that_the_base_plan_pays_hides_no_better_plan(algorithm):

@@ -225,6 +225,21 @@ def test_a_big_m_does_not_hide_a_tiny_shortage(seed, monkeypatch):
     test_a_batch_has_the_optimum_between_its_values_and_its_bounds(BigM, seed, monkeypatch)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_shortage_in_the_last_digits_of_a_large_demand_is_paid_for(seed):
+    """It is under 1e-12 of the demand, and a tenth of the cost."""
+    random = np.random.default_rng(seed)
+    costs = random.uniform(800, 1600, 5), np.sort(random.uniform(1e-4, 1e-3, 5))
+    problem = Plants(random.integers(2, 9, 5) * 1e5, *costs, 1e9)
+    demands = problem.capacity.sum() + np.array([-5, -1e-6, 3e-7, 1e-6, -3e-7, 5e-7, 2])
+    solution = sn.solve(problem.model(base := demands[5 * (seed % 2)]))
+    assert solution.objective == pytest.approx(problem.optimum(base), rel=1e-9)
+    best = [problem.optimum(demand) for demand in demands]  # each needs every plant
+    for options in ({}, {"plan": "hold"}, {"plan": "hold", "outputs": "balance"}):
+        rows = sn.study(solution, sweep={"demand": demands}, jobs=1, **options)
+        assert list(rows["objective"]) == pytest.approx(best, rel=1e-9)
+
+
 def test_a_program_takes_more_rows_and_another_objective():
     problem = Knapsack(np.array([3, 4, 5]), np.array([4.0, 5, 7]), 100)
     program = sn.solve(problem.model(8)).program

@@ -151,6 +151,14 @@ class _Extensive:
         arrays = form.problem(criterion, unit)
         found = best_plan(arrays, form.integers, replace(search, objective_size=size / unit))
         if found.status is Status.INFEASIBLE:
+            # The tail's rows hold the costs, and a huge penalty there can mislead HiGHS. They
+            # never make a plan infeasible, so the claim must hold without them.
+            if self.base.is_feasible:
+                return Choice(
+                    self.base, Proof(self.base.objective(criterion), -np.inf, Status.STALLED)
+                )
+            if criterion.weight and best_plan(form.arrays, form.integers, search).plan is not None:
+                return Choice(None, Proof.without_solution(Status.ERROR))
             raise problem.infeasible(np.arange(problem.samples.count))
         # The plan is valued afresh. Where only the tail counts, the program does not optimize the
         # other samples' recourse.

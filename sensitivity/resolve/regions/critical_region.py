@@ -80,17 +80,21 @@ class CriticalRegion:
         """For each point: whether this holds there, the objective, and the wanted entries of u."""
         with np.errstate(all="ignore"):
             shift = self._update(coefficients)
-            checked = shift[self._checked]
-            holds = ((checked >= self._least) & (checked <= self._most)).all(axis=0)
-            converged = ~np.isnan(shift[-1])  # the last row is otherwise all zeros
-            holds &= converged & self._meets_moving_bounds(coefficients, shift)
             # objective = constant + the sum of weight * coefficient * u[column] * u[row]
             terms = self._objective
             sizes = np.repeat(self._sizes[:, None], shift.shape[1], axis=1)
             sizes[self._moving_terms] = coefficients[self._term_slots]
             sizes *= self._read(shift, terms.columns)
             sizes[self._squares] *= self._read(shift, terms.rows[self._squares])
-            return holds, self._constant + terms.weights @ sizes, self._read(shift, wanted)
+            objective = self._constant + terms.weights @ sizes
+            harmless = self._point.arrays.harmless_violation(objective)
+            checked = shift[self._checked]
+            excess = np.maximum(self._least - checked, checked - self._most)
+            holds = (excess <= self._tolerance).all(axis=0)
+            holds &= excess[self._is_activity].max(axis=0, initial=0) <= harmless
+            converged = ~np.isnan(shift[-1])  # the last row is otherwise all zeros
+            holds &= converged & self._meets_moving_bounds(coefficients, shift, harmless)
+            return holds, objective, self._read(shift, wanted)
 
     def _read(self, shift: Floats, entries: Ints) -> Floats:
         """These entries of u, by points."""
@@ -115,12 +119,13 @@ class CriticalRegion:
             ]
         )
         moved = self._update.moved
-        tolerance = self._roundoff[moved]
         # The reference itself passes: HiGHS has accepted it, within its own tolerance.
-        least = np.minimum(least[moved] - self._u[moved], 0) - tolerance
-        most = np.maximum(most[moved] - self._u[moved], 0) + tolerance
+        least = np.minimum(least[moved] - self._u[moved], 0)
+        most = np.maximum(most[moved] - self._u[moved], 0)
         self._checked = np.flatnonzero(np.isfinite(least) | np.isfinite(most))
         self._least, self._most = least[self._checked, None], most[self._checked, None]
+        self._tolerance = self._roundoff[moved[self._checked], None]
+        self._is_activity = moved[self._checked] < len(basis)
 
         # An equality's multiplier has a free sign only for as long as it stays an equality.
         equality &= (basis != INACTIVE) & ((lower_slots >= 0) | (upper_slots >= 0))
@@ -142,7 +147,7 @@ class CriticalRegion:
         self._term_slots = self._slots[terms.coefficients[self._moving_terms]]
         self._squares = np.flatnonzero(terms.rows < len(u) - 1)  # the quadratic terms
 
-    def _meets_moving_bounds(self, coefficients: Floats, shift: Floats) -> Bools:
+    def _meets_moving_bounds(self, coefficients: Floats, shift: Floats, harmless: Floats) -> Bools:
         point, (lower_slots, upper_slots) = self._point, self._bound_slots
 
         def gaps(constraints: Ints, side: int) -> Floats:
@@ -161,7 +166,9 @@ class CriticalRegion:
             meets &= (gaps(self._equalities, side) <= tolerance[self._equalities]).all(axis=0)
             if self._conflict is None:
                 moving = np.flatnonzero(slots >= 0)
-                meets &= (gaps(moving, side) >= -tolerance[moving]).all(axis=0)
+                meets &= (gaps(moving, side) >= -np.minimum(tolerance[moving], harmless)).all(
+                    axis=0
+                )
         if self._conflict is not None:
             side = LOWER if _is_below(point, self._conflict) else UPPER
             margin = _SAFETY_FACTOR * tolerance[self._conflict] + tol.FARKAS_MARGIN

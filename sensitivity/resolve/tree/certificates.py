@@ -63,9 +63,9 @@ class Reference:
         rows = self.matrix @ within
         excess = np.maximum(arrays.lower[count:] - rows, rows - arrays.upper[count:])
         real = excess - tol.BURIED * (self.sizes @ np.abs(x))  # beyond roundoff
-        if (real > tol.SOLVER_ACCURACY).any():
-            return True
         terms = abs(arrays.offset) + np.abs(arrays.cost) @ np.abs(x)
+        if ((real > tol.SOLVER_ACCURACY) | (excess > arrays.harmless_violation(terms))).any():
+            return True
         # Mending a real violation may take the dearest column, whatever the row's price is here.
         prices = np.abs(vertex.y) + (real > tol.FEASIBILITY) * np.abs(arrays.cost).max(initial=0)
         return bool(prices @ np.maximum(excess, 0) > tol.SAME * terms + tol.ROUNDOFF)
@@ -126,11 +126,8 @@ class Basis:
 
     def bounds(self, points: Ints, lower: Floats, upper: Floats) -> Floats:
         """Below the LP's minimum at each point, given the bounds of the branched constraints."""
-        reference, program, count = (
-            self.reference,
-            self.reference.program,
-            self.reference.program.layout.column_count,
-        )
+        reference, program = self.reference, self.reference.program
+        count = program.layout.column_count
         is_ray, found = self.vertex.status is Status.INFEASIBLE, np.full(len(points), -np.inf)
         if self._lu is None:
             return found
@@ -168,30 +165,20 @@ class Basis:
         """Block by block: the points, the objective, whether x is feasible, and x by points."""
         if self._lu is None:
             return
-        reference, program, count = (
-            self.reference,
-            self.reference.program,
-            self.reference.program.layout.column_count,
-        )
-        low, high = (
-            NodeBounds(reference, "lower", lower, None),
-            NodeBounds(reference, "upper", upper, None),
-        )
+        reference, program = self.reference, self.reference.program
+        count = program.layout.column_count
+        low = NodeBounds(reference, "lower", lower, None)
+        high = NodeBounds(reference, "upper", upper, None)
         x0, here = self.vertex.x, program.table[:, reference.point, None]
-        activities, low0, high0 = (
-            reference.arrays.activities(x0),
-            low.at(here)[:, 0],
-            high.at(here)[:, 0],
-        )
+        activities = reference.arrays.activities(x0)
+        low0, high0 = low.at(here)[:, 0], high.at(here)[:, 0]
         at_lower = activities - low0 <= high0 - activities
         sides = (low, low0, ~self._basic & at_lower), (high, high0, ~self._basic & ~at_lower)
         products, cost_slots = program.by_variables, program.slots_of("cost")
         costs = np.flatnonzero(cost_slots >= 0)
         solve = self._iteration(products, x0, "N", len(points))
         for block, values, change in reference.changes(points):
-            bound_shift = np.zeros(
-                (len(activities), values.shape[1])
-            )  # how far active bounds moved
+            bound_shift = np.zeros((len(activities), values.shape[1]))  # of the active bounds
             for limits, before, active in sides:
                 shift = limits.moved(values) - before[limits.moving, None]
                 bound_shift[limits.moving[active[limits.moving]]] = shift[active[limits.moving]]
@@ -208,9 +195,10 @@ class Basis:
             moved = products.spread @ (change[products.slots] * x[products.factors])
             levels = np.vstack([x, reference.matrix @ x + moved])
             slack = tol.FEASIBILITY + tol.ROUNDOFF * np.vstack([sizes, reference.sizes @ sizes])
-            meets = (levels + slack >= least) & (levels - slack <= most)
             objective = self._offset(values) + reference.arrays.cost @ x
             objective += np.einsum("ij,ij->j", change[cost_slots[costs]], x[costs])
+            np.minimum(slack, reference.arrays.harmless_violation(objective), out=slack)
+            meets = (levels + slack >= least) & (levels - slack <= most)
             yield points[block], objective, meets.all(axis=0) & np.isfinite(objective), x
 
     def _offset(self, values: Floats) -> Floats | float:
