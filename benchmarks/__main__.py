@@ -27,6 +27,7 @@ BENCHMARKS = {
     "workers": "scale.workers",
     "commands": "commands.ontario",
     "report_mesa": "commands.mesa",
+    "report_basin": "commands.basin",
     "report_hourly": "commands.hourly",
     "irr": "irr.run",
     "tables": "tables.run",

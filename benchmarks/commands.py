@@ -44,5 +44,11 @@ def mesa() -> dict[str, float]:
     return apart(_timed, sys.executable, "report mesa")
 
 
+def basin() -> dict[str, float]:
+    """A portfolio of a real size, whose report has 2,000 committed samples."""
+    solve, report = (apart(_timed, sys.executable, f"{word} basin") for word in ("solve", "report"))
+    return report | {"solves": report["seconds"] / solve["seconds"]}
+
+
 def hourly() -> dict[str, float]:
     return apart(_timed, sys.executable, "report hourly.py")

@@ -1,8 +1,8 @@
 """The results of a report's analyses, and where its files are."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
@@ -33,7 +33,16 @@ class Analyses:
     inputs: tuple[str, ...] = ()
     work: Workload | None = None
     whole_matrix: bool = False  # whether the inputs are all costs, all right-hand sides and so on
-    not_hedged: str = ""  # why, if it was tried
+    # The run of `risk` that the page quotes. If a plan is committed, all of it follows that plan.
+    own_risk: Risk | None = None
+    foresight: Risk | None = None  # the plan chosen again and the committed one, on like samples
+    left_out: tuple[str, ...] = ()  # sentences on the parts that are missing
+
+    def given(self, *names: str) -> dict[str, Any]:
+        return {name: self.settings[name] for name in names}
+
+    def noting(self, left_out: str) -> Self:
+        return replace(self, left_out=(*self.left_out, left_out))
 
     @property
     def page(self) -> Path:

@@ -6,40 +6,29 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from sensitivity.analysis.hedge.hedge import hedge
-from sensitivity.analysis.indices import counted, indices
-from sensitivity.analysis.limit_values import limit_values, limits_among
-from sensitivity.analysis.ranges.ranges import break_evens, seeks_profit
-from sensitivity.analysis.risk.risk import Sampling, risk
+from sensitivity.analysis.risk.risk import Sampling, sample_count
 from sensitivity.analysis.risk.tables import Period
-from sensitivity.analysis.selecting import Selectors, breakdown, chosen
-from sensitivity.analysis.validation import validate
+from sensitivity.analysis.selecting import Selectors, chosen
 from sensitivity.core import files
-from sensitivity.core.errors import InputError, NoOptimumError, SensitivityWarning, option
+from sensitivity.core.errors import InputError, SensitivityError, listing, option, warn
 from sensitivity.core.outcomes import Method, PlanOption, SolveOptions
-from sensitivity.core.process import warnings_ignored
+from sensitivity.core.progress import progress
 from sensitivity.core.selectors import selector_text
 from sensitivity.core.solution import Solution
 from sensitivity.reporting import contents, folder, page, summary
 from sensitivity.reporting.background import ranges_in_background
 from sensitivity.reporting.findings import Report
-from sensitivity.reporting.views.risk import headline_level
-from sensitivity.reporting.workload import HEDGE_ROUNDS, Workload, workload
-from sensitivity.resolve.recourse.commitment import commitment_of, committing
-
-_MOST_ENTRIES = 20_000
-_LEADING_ENTRIES = 15  # among which a user's model is searched for limits
-_HEDGE = {"frontier": 3, "foresight": False, "round_limit": HEDGE_ROUNDS, "node_limit": 500}
+from sensitivity.reporting.parts import Parts, begun
+from sensitivity.reporting.views.slopes import capital
 
 
-def _announce(begun: Report) -> None:
-    if begun.work and begun.solution.optimized and sys.stderr:
-        print(*summary.opening(begun).values(), summary.ahead(begun.work), file=sys.stderr)
+def _announce(found: Report) -> None:
+    if found.work and found.solution.optimized and sys.stderr:
+        print(*summary.opening(found).values(), summary.ahead(found.work), file=sys.stderr)
 
 
 # Called before the long part, with the optimum and the indices. The command line sets its own.
@@ -74,6 +63,8 @@ def report(
     """Run `indices`, `ranges`, `validate`, `risk` and `hedge`, and write them up.
 
     Before the long part, the optimum and the number of solves to come go to standard error.
+    A whole report with the optimum, the indices and the risk is written first, and Ctrl-C keeps
+    it. The dearer parts follow, as far as the model's size allows.
 
     Parameters
     ----------
@@ -117,6 +108,7 @@ def report(
             raise InputError(
                 f"{option(name)} is {size}. Give a number above 0, such as 0.1 for 10%."
             )
+    samples = None if samples is None else sample_count(samples)
     name = re.sub(r"[^\w. -]|^\.", "_", solution.case.name)
     place = Path("results", name) if out is None else Path(out).expanduser()
     settings: dict[str, Any] = {"per_unit": per_unit, "span": span, "step": step, "sigma": sigma}
@@ -132,101 +124,51 @@ def report(
     if parameters is not None:  # it may be an iterator, and is needed more than once
         parameters = [each.name for each in chosen(solution, parameters)]
     if len(solution.parameters.values) or parameters or sigma:
-        found = _begun(found, parameters or [*map(selector_text, sigma or ())])
+        found = begun(found, parameters or [*map(selector_text, sigma or ())])
     on_start.get()(found)
-    if (work := found.work) is not None:
-        reach = {"span": span, "per_unit": per_unit, "target": target}
-        reach |= {"commit": commit} if plan == "commit" else {}
-        ranged = found.leading(work.ranged)
-        with ranges_in_background(solution, ranged, solve_options, **reach) as ranges:
-            found = _with_checks(
-                _with_risk(found, work, parameters, solve_options), work, solve_options
-            )
-            if ranged:
-                found = replace(found, break_evens=_break_evens(found, ranged), ranges=ranges())
-    return replace(found, files=write(found))
+    if found.work is None:
+        return replace(found, files=write(found))
+    parts, ranged = Parts(found.work, parameters, solve_options), found.leading(found.work.ranged)
+    reach = found.given("span", "per_unit", "target")
+    reach |= {"commit": commit} if found.work.plan == "commit" else {}
+    with ranges_in_background(solution, ranged, parts.options, **reach) as ranges:
+        later = parts.later(found)
+        if ranged:
+            later["the ranges"] = partial(parts.with_ranges, ranges=ranges)
+        with progress("Risk", 1):
+            found = parts.own_risk(found)
+        return _completed(found, later)
+
+
+def _completed(found: Report, later: Mapping[str, Callable[[Report], Report]]) -> Report:
+    """Writes a whole report of the results so far, adds the later parts, and writes it again."""
+    first = None
+    if found.solution.optimized:  # a cash-flow model's later parts take a moment only
+        unfinished = (
+            f"This page was written before the run had ended. It lacks {listing([*later])}."
+        )
+        first = write(found.noting(unfinished))
+    try:
+        with progress("Report", len(later)) as advance:
+            for name, part in later.items():
+                try:
+                    with progress(capital(name), 1):
+                        found = part(found)
+                except SensitivityError as error:  # the rest of the report stands without it
+                    found = found.noting(f"The report leaves out {name}. {error}")
+                    warn(found.left_out[-1])
+                advance(1)
+        return replace(found, files=write(found))
+    except KeyboardInterrupt as interrupt:
+        if first:
+            interrupt.add_note(f"{first[0]} has the optimum, the indices and the risk.")
+        raise
 
 
 def write(found: Report) -> tuple[Path, ...]:
-    html, pictures = page.render(found)
-    tables = contents.every_sheet(found)
-    others = {f"{name}.csv": table for name, table in tables.items()} | pictures
-    main = {found.workbook.name: tables, found.page.name: html}
-    return folder.publish(found.folder, main, others, found.solution.case.sources)
-
-
-def _begun(found: Report, named: list[str]) -> Report:
-    """With all that one solve gives, and the plan for the rest."""
-    solution, given = found.solution, found.settings
-    ranked = indices(solution, named or None, per_unit=given["per_unit"])
-    singled_out = bool(named or solution.case.uncertainty)
-    inputs = chosen(solution, named or None)
-    work = workload(solution, inputs, given["samples"], bool(named), given["span"], given["plan"])
-    return replace(
-        found,
-        settings=given | {"samples": work.samples},
-        inputs=tuple(each.name for each in inputs),
-        indices=ranked,
-        entries=None if singled_out else _parts(solution, given["per_unit"]),
-        work=work,
-        whole_matrix=not (singled_out or solution.case.named_inputs),
-    )
-
-
-def _parts(solution: Solution, per_unit: bool) -> pd.DataFrame | None:
-    """Whole families say little about a model whose author has singled out no inputs."""
-    if (parts := breakdown(solution, _MOST_ENTRIES)) is None:
-        return None
-    if solution.case.named_inputs:
-        return indices(solution, entries=True, per_unit=per_unit, groups={})
-    return indices(solution, [each.name for each in parts], per_unit=per_unit, groups={})
-
-
-def _with_risk(
-    found: Report, work: Workload, parameters: list[str] | None, solve_options: SolveOptions
-) -> Report:
-    solution, given = found.solution, found.settings
-    workers: dict[str, Any] = {"jobs": solve_options.jobs, "scheduler": solve_options.scheduler}
-    options = {name: given[name] for name in given if name not in ("per_unit", "span", "step")}
-    estimates = risk(solution, parameters, **options, **workers)
-    found = replace(found, risk=estimates)
-    if "committed" not in estimates.methods or found.whole_matrix or not work.hedge_samples:
-        return found
-    options = {name: given[name] for name in ("sigma", "correlation", "sampling", "commit", "seed")}
-    options |= {"parameters": parameters, "confidence": headline_level(estimates), **_HEDGE}
-    try:
-        with warnings_ignored(category=SensitivityWarning):  # its own section says these
-            hedged = hedge(solution, samples=work.hedge_samples, **options, **workers)
-    except (InputError, NoOptimumError) as error:  # the rest of the report stands without it
-        return replace(found, not_hedged=f"No cautious plan is given. {error}")
-    return replace(found, hedge=hedged)
-
-
-def _break_evens(found: Report, inputs: list[str]) -> pd.Series | None:
-    solution, target, commit = found.solution, found.settings["target"], found.settings["commit"]
-    if found.whole_matrix or (target is None and not seeks_profit(solution)):
-        return None
-    if commitment_of(solution, commit) is None:
-        return None
-    options = committing(solution, SolveOptions("commit", jobs=1), commit)
-    return break_evens(solution, inputs, options, target or 0.0)
-
-
-def _with_checks(found: Report, work: Workload, solve_options: SolveOptions) -> Report:
-    """With the validation of the indices, and the worth of the limits."""
-    assert found.indices is not None
-    solution, given, leading = found.solution, found.settings, list(counted(found.indices).index)
-    if work.checked:
-        options = {name: given[name] for name in ("step", "per_unit", "plan", "method", "seed")}
-        options |= {"jobs": solve_options.jobs, "scheduler": solve_options.scheduler}
-        options["plan"] = "hold" if given["plan"] == "commit" else given["plan"]
-        inputs = found.leading(work.checked)
-        checks = validate(solution, inputs, samples=work.check_samples, **options)
-        found = replace(found, validation=checks)
-
-    entries = [] if found.entries is None else list(found.entries.index[:_LEADING_ENTRIES])
-    candidates = entries if found.whole_matrix else [*leading, *entries]
-    if limits := limits_among(solution, list(dict.fromkeys(candidates)))[: work.limits]:
-        places = (work.limits - len(limits)) // len(limits)
-        found = replace(found, limits=limit_values(solution, limits, solve_options, places))
-    return found
+    with progress("Writing the report", 1):
+        html, pictures = page.render(found)
+        tables = contents.every_sheet(found)
+        others = {f"{name}.csv": table for name, table in tables.items()} | pictures
+        main = {found.workbook.name: tables, found.page.name: html}
+        return folder.publish(found.folder, main, others, found.solution.case.sources)

@@ -40,7 +40,7 @@ def answers(found: Analyses) -> dict[str, str]:
         held = found.settings["plan"] == "hold"
         sentences.append(f"The plan is {'held' if held else 'chosen anew'} in each sample.")
     topics = {_TOPIC: " ".join(filter(None, sentences))}
-    if method == "committed":
+    if found.foresight is not None:
         topics["With foresight"] = _foresight(solution, risk)
     if found.hedge is not None:
         topics["A cautious investor"] = cautious(solution, found.hedge)

@@ -70,7 +70,7 @@ def notes(found: Analyses) -> list[str]:
         said.append(f"Re-solves do not bear out the index of {listing(failed)}. Do not rely on it.")
     if found.risk is not None and not found.whole_matrix:
         said += found.risk.warnings
-    said += [found.not_hedged, *found.work.notes] if found.work else ["The model has no inputs."]
+    said += [*found.work.notes, *found.left_out] if found.work else ["The model has no inputs."]
     return list(dict.fromkeys(filter(None, said)))
 
 
@@ -167,7 +167,8 @@ def _signed(value: float, unit: str) -> str:
 def _firmness(solution: Solution, ranges: pd.DataFrame) -> str:
     """A project's kinks are slight, so it is told how far its indices can be trusted instead."""
     per_unit = ranges.attrs["per_unit"]
-    kind = "plan" if solution.plan else "smooth" if solution.optimized else "accurate"
+    compared = solution.plan and not ranges.attrs.get("committed")
+    kind = "plan" if compared else "smooth" if solution.optimized else "accurate"
     event, never = _ENDS[kind]
     ends, unreached = (
         [end for end in ranges.attrs[key] if end["range"] == kind] for key in ("ends", "unreached")

@@ -1,5 +1,6 @@
 """Solves the base case, says why if it has no optimum, and prepares the job for re-solves."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from sensitivity.core.arrays import Bools
 from sensitivity.core.batch import Batch
 from sensitivity.core.errors import NoOptimumError, listing, option
 from sensitivity.core.outcomes import Status
+from sensitivity.core.progress import progress
 from sensitivity.kkt.active_set_method import optimum
 from sensitivity.program.fixed_integer import FixedIntegerProblem
 from sensitivity.program.layout import Arrays, without_objective
@@ -20,6 +22,7 @@ from sensitivity.solver.conflict import Conflict, conflict, unbounded_ray
 from sensitivity.solver.lp import solve_lp
 from sensitivity.solver.milp import Best, Search, best_plan, best_plan_without
 
+_SMALL = 1000  # columns, up to which a solve shows no progress
 _QUICK = 30  # nodes of the base case, below which a re-solve is expected to end in a few
 _EASY = 1000  # and below which it does without heuristics
 _TRIAL = 3  # searches by HiGHS: the work that the tree may spend on the base case
@@ -29,10 +32,11 @@ _TRIAL_NODES = 100  # without counts to branch on, a longer search probably need
 def solve_base(program: Program, search: Search) -> Best:
     program.check()
     arrays, integers = program.layout.unpack(program.coefficients), program.layout.integers
-    if len(integers):
-        best = best_plan_by_blocks(arrays, integers, search)
-    else:
-        best = Best.continuous(arrays, optimum(arrays, time_limit=search.time_limit))
+    with progress("Solving the base case", 1) if len(arrays.cost) > _SMALL else nullcontext():
+        if len(integers):
+            best = best_plan_by_blocks(arrays, integers, search)
+        else:
+            best = Best.continuous(arrays, optimum(arrays, time_limit=search.time_limit))
     if best.plan is None:
         raise NoOptimumError(_diagnosis(program, arrays, best, search))
     return best

@@ -1,5 +1,6 @@
 """What a report says first: the committed risk, the limits, and no more than it knows."""
 
+import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,9 +10,10 @@ import pytest
 from scipy.stats import norm
 
 import sensitivity as sn
+from sensitivity.core import progress
 from sensitivity.core.cost import Cost
 from sensitivity.core.selectors import select
-from sensitivity.reporting import background, summary
+from sensitivity.reporting import background, parts, summary
 from sensitivity.reporting import report as reporting
 from sensitivity.reporting.workload import workload
 from sensitivity.resolve.solution import ProgramSolution
@@ -96,13 +98,13 @@ def test_a_model_with_no_named_inputs_opens_with_no_value_at_risk(unwritten, tmp
 
 def test_the_command_prints_one_screen_and_the_indices_first(pvsens, unwritten, monkeypatch, capfd):
     Path("plants.py").write_text(PLANTS)
-    early, risk = [], reporting.risk
+    early, risk = [], parts.risk
 
     def watched(*given, **options):
         early.append(capfd.readouterr())
         return risk(*given, **options)
 
-    monkeypatch.setattr(reporting, "risk", watched)
+    monkeypatch.setattr(parts, "risk", watched)
     run = pvsens("report", "plants.py", "--samples", 100, "--jobs", 1)
     assert run.status == 0
     assert "The maximum is 20." in early[0].out
@@ -128,13 +130,74 @@ def test_ranges_from_another_process_are_the_same(plan_case, unwritten, tmp_path
 def test_default_work_fits_the_model_and_what_is_asked_for_stays(monkeypatch):
     solution = plants()
     inputs = [select(solution.parameters, "price")] * 8
-    small = workload(solution, inputs, None, False, 0.2, "optimize")
+    asked = {"samples": None, "plan": "optimize", "span": 0.2, "commit": None}
+    small = workload(solution, inputs, False, asked)
     assert (small.samples, small.check_samples, small.ranged, small.notes) == (2000, 2000, 8, ())
     monkeypatch.setattr(ProgramSolution, "cost", Cost(search=1.0, held=1.0, large=True))
-    large = workload(solution, inputs, None, False, 0.2, "optimize")
+    large = workload(solution, inputs, False, asked)
     assert 0 < large.samples < 100
     assert 0 < large.ranged < 8
     assert large.solves < small.solves / 50
     assert len(large.notes) == 2
-    asked = workload(solution, inputs, 500, True, 0.2, "optimize")
-    assert (asked.samples, asked.check_samples, asked.ranged, asked.notes) == (500, 500, 8, ())
+    named = workload(solution, inputs, True, asked | {"samples": 500})
+    assert (named.samples, named.check_samples, named.ranged, named.notes) == (500, 500, 8, ())
+
+
+def test_where_a_search_is_dear_no_other_plan_is_sought(unwritten, tmp_path, monkeypatch):
+    solution, evaluate, plans = plants(), ProgramSolution.evaluate, set()
+
+    def watched(self, batch, options, *rest):
+        plans.add(options.plan if self is solution else "recourse")
+        return evaluate(self, batch, options, *rest)
+
+    monkeypatch.setattr(ProgramSolution, "cost", Cost(60.0, 0.1, large=True, by_blocks=0.005))
+    monkeypatch.setattr(ProgramSolution, "evaluate", watched)
+    found = sn.report(solution, sigma={"price": 2.0, "budget": 1.0}, out=tmp_path, jobs=1)
+    assert "optimize" not in plans
+    assert len(found.risk.methods["committed"].values) == 2000
+    assert found.break_evens["price"] == pytest.approx(10 / 12)
+    said = " ".join(found.to_dict()["notes"])
+    assert "leaves out foresight, a more cautious plan" in said
+    assert "leaves out what more of budget would be worth" in said
+    assert "stays the best" not in " ".join(found.summary.values())
+
+
+def test_ctrl_c_keeps_a_whole_first_page(pvsens, monkeypatch):
+    def interrupted(*given, **options):
+        raise KeyboardInterrupt
+
+    Path("plants.py").write_text(PLANTS)
+    monkeypatch.setattr(parts, "validate", interrupted)
+    run = pvsens("report", "plants.py", "--sigma", "price=2", "--samples", 50, "--jobs", 1)
+    assert run.status == 130
+    assert "report.html has the optimum" in run.err
+    page = Path("results/plants/report.html").read_text(encoding="utf-8")
+    assert "It lacks foresight" in page
+    assert page.rstrip().endswith("</html>")
+    assert "committed" in set(pd.read_csv("results/plants/risk.csv")["method"])
+    assert pd.read_csv("results/plants/indices.csv")["index"][0] == pytest.approx(1.2)
+
+
+def test_a_later_part_that_fails_is_named(unwritten, tmp_path, monkeypatch):
+    def failing(*given, **options):
+        raise sn.SensitivityError("A worker process ended.")
+
+    monkeypatch.setattr(parts, "limit_values", failing)
+    with pytest.warns(sn.SensitivityWarning, match="leaves out the worth of the limits"):
+        found = sn.report(plants(), samples=0, out=tmp_path, jobs=1)
+    assert found.limits is None
+    assert found.ranges is not None
+
+
+def test_long_work_writes_a_line_to_a_log_and_short_work_none(monkeypatch, capsys):
+    with progress.progress("Quick", 3):
+        pass
+    assert not capsys.readouterr().err
+    monkeypatch.setattr(progress, "_SECONDS_A_LINE", 0.01)
+    with progress.progress("Risk", 1), progress.progress("Solving", 2000) as advance:
+        advance(1500)
+        for _ in range(3000):
+            if "Risk; Solving, 1,500 of 2,000" in capsys.readouterr().err:
+                return
+            threading.Event().wait(0.01)
+    pytest.fail("no line was written")
