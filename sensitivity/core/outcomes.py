@@ -33,6 +33,11 @@ class Status(IntEnum):
     def __str__(self) -> str:
         return self.name.lower()
 
+    @property
+    def cause(self) -> str:
+        """What stopped a search that is `UNFINISHED`."""
+        return "roundoff" if self is Status.STALLED else f"the {str(self).replace('_', ' ')}"
+
 
 # With these, a point may have a value and a bound, which do not meet.
 UNFINISHED = Status.TIME_LIMIT, Status.NODE_LIMIT, Status.STALLED

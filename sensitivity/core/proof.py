@@ -3,8 +3,27 @@
 from dataclasses import dataclass
 from math import inf, isfinite
 
+import numpy as np
+
 from sensitivity.core import tolerances as tol
+from sensitivity.core.arrays import Bools, Floats
 from sensitivity.core.outcomes import Status
+
+Values = Floats | float  # of one point, or of each point of a batch
+
+
+def relative_gap(objective: Values, bound: Values, roundoff: Values = 0.0) -> Floats:
+    """A bound above the objective is a disagreement too. An objective of 0 has a gap of 0 or 1."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        distance, size = np.abs(np.subtract(objective, bound)), np.abs(objective)
+        gap = np.where(size > 0, distance / size, 1.0)
+    gap = np.where(distance <= np.maximum(roundoff, tol.OBJECTIVE_ROUNDOFF * size), 0.0, gap)
+    return np.where(np.isfinite(objective), gap, inf)
+
+
+def is_proven(objective: Values, bound: Values, allowed_gap: float, roundoff: Values) -> Bools:
+    """Whether the bound meets the objective, which is what "optimal" means."""
+    return np.asarray(relative_gap(objective, bound, roundoff) <= allowed_gap + tol.CLOSED_GAP)
 
 
 @dataclass(frozen=True)
@@ -33,13 +52,7 @@ class Proof:
 
     @property
     def gap(self) -> float:
-        """Relative to the objective. A bound above the objective is a disagreement too."""
-        if not isfinite(self.objective):
-            return inf
-        distance = abs(self.objective - self.bound)
-        if distance <= max(self.roundoff, tol.OBJECTIVE_ROUNDOFF * abs(self.objective)):
-            return 0.0
-        return distance / abs(self.objective) if self.objective else 1.0
+        return float(relative_gap(self.objective, self.bound, self.roundoff))
 
     @property
     def safe_bound(self) -> float:
@@ -50,6 +63,7 @@ class Proof:
     @property
     def status(self) -> Status:
         """Optimal only if the bound meets the objective, whatever the method claimed."""
-        if self.ended is not Status.OPTIMAL or self.gap <= self.allowed_gap + tol.CLOSED_GAP:
+        proven = is_proven(self.objective, self.bound, self.allowed_gap, self.roundoff)
+        if self.ended is not Status.OPTIMAL or proven:
             return self.ended
         return Status.STALLED if isfinite(self.objective) else Status.ERROR

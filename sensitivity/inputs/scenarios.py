@@ -20,7 +20,7 @@ from sensitivity.core.parameters import Parameters
 from sensitivity.core.selectors import select
 from sensitivity.tables import units
 from sensitivity.tables.cells import Cell, IsHeader, Row, among, folded, split_unit, text_of, tidy
-from sensitivity.tables.foot import Summary, names_base_case
+from sensitivity.tables.footer import Summary, names_base_case
 from sensitivity.tables.numerals import readings
 from sensitivity.tables.problems import quoted
 from sensitivity.tables.table import Table, is_note, read_table

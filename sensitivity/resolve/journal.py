@@ -39,7 +39,7 @@ class Fingerprint:
         return self.settings.get("time_limit")
 
     def parts(self, time_limit: float | None) -> dict[str, str]:
-        """As they would be with this time limit."""
+        """The three digests in a journal's header, had the study been given this time limit."""
         settings = dict(self.settings)
         if "time_limit" in settings:
             settings["time_limit"] = time_limit
@@ -69,7 +69,8 @@ class JournalFile:
     def recall(self, held: Floats | None) -> list[Rows]:
         """What is known with this plan held, or from full searches.
 
-        Rows that timed out come last, and are left out if they now have more time.
+        The caller takes the first row that it finds for a point, so rows that timed out come last,
+        the latest first. They are left out if the study now has a longer time limit.
         """
         key = None if held is None else held.tobytes()
         return self._records[key] + self._timed_out[key][::-1]
@@ -145,9 +146,7 @@ class JournalFile:
             )
             held = None if record["held"] is None else np.array(record["held"], dtype=float)
             _fill_bounds(rows, is_held=held is not None)
-            had_less_time = float(record.get("time_limit", self._first_limit) or np.inf) < (
-                self._limit or np.inf
-            )
+            had_seconds = float(record.get("time_limit", self._first_limit) or np.inf)
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
             raise InputError(
                 f"The journal {self.path} is damaged at line {number}. Delete that line, and its "
@@ -155,20 +154,21 @@ class JournalFile:
             ) from None
         key, late = None if held is None else held.tobytes(), rows.status == Status.TIME_LIMIT
         self._records[key].append(rows.only(~late) if late.any() else rows)
-        if late.any() and not had_less_time:
+        if late.any() and had_seconds >= (self._limit or np.inf):
             self._timed_out[key].append(rows.only(late))
 
 
 def _fill_bounds(rows: Rows, is_held: bool) -> None:
-    """JSON has no infinity, and early journals have no bounds. With a plan held, an optimum is
-    that of an LP or a QP, whose dual has the same value. Otherwise nothing is known."""
+    """Give a bound to each row that was stored without one, because it was infinite or because
+    the journal is an early one. With a plan held, an optimum is that of an LP or a QP, so it is its
+    own bound. After a search nothing is known, and the bound is minus infinity."""
     has_optimum = ~np.isin(rows.status, (Status.INFEASIBLE, Status.UNBOUNDED, Status.ERROR))
     implied = np.where(is_held & (rows.status == Status.OPTIMAL), rows.objective, -np.inf)
     np.copyto(rows.bound, implied, where=has_optimum & np.isnan(rows.bound))
 
 
 def _usual_limits(present: float | None) -> Iterator[float | None]:
-    """Early journals hold their time limit only within a digest, so it has to be guessed."""
+    """Time limits to try against the digest of an early journal, which does not state its own."""
     yield from (present, None)
     yield from map(float, range(1, 3601))
     yield from (
@@ -191,7 +191,8 @@ def open_journal(path: Path, fingerprint: Fingerprint) -> Iterator[JournalFile]:
 
 
 def digest(*parts: Any) -> str:
-    """A fingerprint of texts and arrays. The last bits of a number, which vary, do not count."""
+    """A fingerprint of texts and arrays. Numbers are rounded to 32 bits first, since their
+    last digits can differ from one machine to another."""
     hashed = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):

@@ -5,15 +5,17 @@ import numpy as np
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Ints
 from sensitivity.core.outcomes import Audit, How, Status
+from sensitivity.core.proof import relative_gap
 from sensitivity.resolve.batch_solver import BatchSolver
 
 AUDIT = 59  # none missed in 59 puts the rate of misses under 5%, with 95% confidence
-_EXTREMES = 64
-_MOST_PLANS = 100  # each costs a pass over the batch
-_MOST_AUDITS = 6
-_MOST_SOLVED = 0.6  # of the points; beyond that the rest are solved too
+_EXTREMES = 64  # the most outlying points that are solved to find the first plans
+# Past any of these three limits screening no longer pays, and every point is solved.
+_MOST_PLANS = 100  # each plan must be valued at every point
+_MOST_AUDITS = 6  # that found a better plan
+_MOST_SOLVED = 0.6  # the share of the points that have been solved in full
 _TAIL = 0.05  # the share of values beyond the usual VaR
-_MOST_IN_TAIL = 101  # all of that tail in 2,000 samples, and a random part of a longer one
+_MOST_IN_TAIL = 101  # points of that tail that are audited, which is all of it in 2,000 samples
 
 
 def is_provable(solver: BatchSolver) -> bool:
@@ -25,24 +27,26 @@ def is_provable(solver: BatchSolver) -> bool:
 
 
 def prove(solver: BatchSolver) -> None:
-    """The minimum is then concave in the input, so between two solved points it is never below
-    the chord of their dual bounds. A plan that reaches it is optimal. Else solve the middle."""
-    amounts, objective = solver.batch.amounts[:, 0], solver.results.rows.objective
+    """Settle a batch that `is_provable`, by bisection.
+
+    The minimum is concave in the input, so between two solved points it is never below the chord
+    of their dual bounds. A known plan that reaches the chord at a point is optimal there. In each
+    stretch that has other points, the middle one is solved next.
+    """
+    amounts, rows = solver.batch.amounts[:, 0], solver.results.rows
     order = solver.open_points[np.argsort(amounts[solver.open_points], kind="stable")]
     chosen, gap = order[[0, -1]], max(solver.gap, tol.OBJECTIVE_ROUNDOFF)
     while len(chosen):
         solver.solve(chosen)
-        if (
-            solver.results.rows.status[chosen] != Status.OPTIMAL
-        ).any() or solver.offered > _MOST_PLANS:
+        if (rows.status[chosen] != Status.OPTIMAL).any() or solver.offered > _MOST_PLANS:
             break
         solver.offer(solver.results.plan[chosen])
         solved = order[solver.settled[order] & (solver.results.how[order] == How.SOLVED)]
         rest = order[~solver.settled[order]]
-        chord = np.interp(amounts[rest], amounts[solved], solver.results.rows.bound[solved])
-        proven = np.isfinite(chord) & (objective[rest] - chord <= gap * np.abs(chord))
+        chord = np.interp(amounts[rest], amounts[solved], rows.bound[solved])
+        proven = np.isfinite(chord) & (relative_gap(rows.objective[rest], chord) <= gap)
         solver.settled[rest[proven]], solver.results.how[rest[proven]] = True, How.PROVEN
-        solver.results.rows.bound[rest[proven]] = np.minimum(chord, objective[rest])[proven]
+        rows.bound[rest[proven]] = np.minimum(chord, rows.objective[rest])[proven]
         rest = rest[~proven]
         stretch = np.searchsorted(amounts[solved], amounts[rest])
         _, firsts, counts = np.unique(stretch, return_index=True, return_counts=True)
@@ -59,18 +63,18 @@ def screen(solver: BatchSolver) -> Audit | None:
     random = np.random.default_rng([solver.options.seed, 1])  # not the stream that drew the points
     solver.solve(extremes)
     solver.offer(np.append(solver.results.plan[extremes], 0))
-    misses, audits, orphans_at_once = 0, 0, 4
+    misses, audits, draw_size = 0, 0, 4
     while True:
         solves = count - len(solver.open_points)
         if solver.offered > _MOST_PLANS or audits == _MOST_AUDITS or solves > _MOST_SOLVED * count:
             solver.solve(solver.open_points)
             return Audit(len(solver.results.plans), count, size=0, misses=misses, fell_back=True)
-        orphans = solver.open_points[solver.results.plan[solver.open_points] < 0]
-        if len(orphans):  # no known plan is feasible there
-            chosen = _draw(random, orphans, orphans_at_once)
+        unserved = solver.open_points[solver.results.plan[solver.open_points] < 0]
+        if len(unserved):  # no known plan is feasible there
+            chosen = _draw(random, unserved, draw_size)
             solver.solve(chosen)
             solver.offer(solver.results.plan[chosen])
-            orphans_at_once *= 2
+            draw_size *= 2
             continue
         drawn = _draw(random, solver.open_points, AUDIT)
         tail = _draw(random, np.setdiff1d(_bad_tail(solver), drawn), _MOST_IN_TAIL)
@@ -85,15 +89,11 @@ def screen(solver: BatchSolver) -> Audit | None:
 
 def _audit(solver: BatchSolver, points: Ints) -> tuple[Bools, Bools]:
     """Where a full solve beats the screened value, and where it shows that nothing can."""
-    screened = solver.results.rows.objective[points]
+    rows = solver.results.rows
+    screened = rows.objective[points]
     solver.solve(points)
-    status, allowed = (
-        solver.results.rows.status[points],
-        tol.noise(screened) + solver.gap * np.abs(screened),
-    )
-    missed = (solver.results.rows.objective[points] < screened - allowed) | (
-        status == Status.UNBOUNDED
-    )
+    status, allowed = rows.status[points], tol.noise(screened) + solver.gap * np.abs(screened)
+    missed = (rows.objective[points] < screened - allowed) | (status == Status.UNBOUNDED)
     solver.offer(solver.results.plan[points[missed]])
     return missed, ~missed & (status == Status.OPTIMAL)
 

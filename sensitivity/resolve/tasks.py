@@ -9,7 +9,7 @@ import numpy as np
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.batch import Batch
 from sensitivity.core.limits import seconds_until
-from sensitivity.core.outcomes import PENDING, Rows, SolveOptions, Status
+from sensitivity.core.outcomes import PENDING, UNFINISHED, Rows, SolveOptions, Status
 from sensitivity.program.fixed_integer import FixedIntegerProblem
 from sensitivity.program.layout import Arrays
 from sensitivity.resolve.benders.by_blocks import best_plan_by_blocks
@@ -22,12 +22,9 @@ from sensitivity.resolve.tree.budget import TIME_SHARE, TreeBudget
 from sensitivity.solver.lp import Answer
 from sensitivity.solver.milp import Best, Search, best_plan, best_plan_without
 
-_UNFINISHED = {
-    Status.TIME_LIMIT: "the time limit was reached",
-    Status.NODE_LIMIT: "the node limit was reached",
-    Status.STALLED: "the solver's tolerances ended the search",
-}
-_CREDIT = 12  # searches' worth of work that a tree known to be quick may begin with, at least
+# A tree that was quick on the base case may spend the work of so many searches by HiGHS, and more
+# in a long batch, before it must have proven any point.
+_CREDIT = 12
 _READ_AT_ONCE = 64  # points
 
 
@@ -102,11 +99,11 @@ def optimize(
         shifted = replace(arrays, offset=arrays.offset - origin)
         best = _best(job, shifted, search, incumbents[at])
         rows.status[at] = best.status
-        if best.status is Status.OPTIMAL or best.status in _UNFINISHED:
+        if best.status is Status.OPTIMAL or best.status in UNFINISHED:
             rows.bound[at] = best.proof.safe_bound + origin
-        if best.status in _UNFINISHED:
+        if best.status in UNFINISHED:
             found = f"a gap of {best.gap:.2g}" if best.plan is not None else "no plan"
-            rows.messages[point] = f"{_UNFINISHED[best.status]} with {found}"
+            rows.messages[point] = f"{best.status.cause} stopped the search with {found}"
         if best.plan is not None:
             rows.objective[at], rows.plans[point] = best.objective + origin, best.plan
         if best.plan is not None and readout.names:

@@ -13,7 +13,7 @@ import numpy as np
 from sensitivity.core.arrays import Floats
 from sensitivity.core.errors import InputError, listing, suggestion, warn
 from sensitivity.core.limits import check_table
-from sensitivity.tables import foot, numerals, units, xlsx
+from sensitivity.tables import footer, numerals, units, xlsx
 from sensitivity.tables.cells import (
     Cell,
     IsHeader,
@@ -60,7 +60,7 @@ class Table:
         self._rows = [row for row in rows[header.at + 1 :] if not is_comment(row[1])]
         if self._rows and (headers := with_units(self.headers, self._rows[0][1])):
             self.headers, self._rows = headers, self._rows[1:]
-        end = len(self._rows) - foot.count_notes(self._rows)
+        end = len(self._rows) - footer.count_notes(self._rows)
         self._rows, self._notes = self._rows[:end], self._rows[end:]
         self._summaries: list[Row] = []
         self._text_columns = {c for c, name in enumerate(self.headers) if is_note(name)}
@@ -69,10 +69,10 @@ class Table:
         check_table(source, len(self), len(self) * len(self.columns))
         self._check_strays()
         data = [column for column in self.columns if column not in self._text_columns]
-        self.summary = foot.find_summary(self._rows, data)
+        self.summary = footer.find_summary(self._rows, data)
         end = len(self) - (self.summary.count if self.summary and self.summary.certain else 0)
         if end < len(self):  # a note can stand above the summary too
-            above = end - foot.count_notes(self._rows[:end])
+            above = end - footer.count_notes(self._rows[:end])
             self._notes[:0] = self._rows[above:end]
             self._rows, self._summaries = self._rows[:above], self._rows[end:]
         self.footnotes = [" ".join(map(text_of, cells)).strip() for _, cells in self._notes]
@@ -112,7 +112,7 @@ class Table:
         part._rows, part.read = list(compress(self._rows, kept)), {}
         return part
 
-    def drop_last_row(self, summary: foot.Summary) -> None:
+    def drop_last_row(self, summary: footer.Summary) -> None:
         """Leave it out as a summary, which its caller knows it to be."""
         self._rows, self._summaries, self.summary = self._rows[:-1], self._rows[-1:], summary
 
@@ -129,7 +129,7 @@ class Table:
         self.footnotes = [" ".join(map(text_of, cells)).strip() for _, cells in self._notes]
 
     def warn_of_foot(self, kept: str = "is read as data") -> None:
-        """Once, when the first column is read, so that a caller can rule on the foot before."""
+        """Once, when the first column is read, so that a caller can rule on the footer before."""
         if self._foot_is_told:
             return
         self._foot_is_told = True
@@ -138,7 +138,7 @@ class Table:
             fate = "" if self._summaries else kept
             warn(f"{self.source}, row {first}: {self.summary.warning(fate)}")
         if self._notes:
-            warn(f"{self.source}, row {self._notes[0][0]}: {foot.note_warning(self.footnotes)}")
+            warn(f"{self.source}, row {self._notes[0][0]}: {footer.note_warning(self.footnotes)}")
 
     def find(self, *names: str) -> int | None:
         """The column with the first name, or else another, in any letter case and with any unit."""

@@ -155,8 +155,9 @@ def test_an_input_that_the_model_never_uses_draws_a_warning():
         risk(profit(lambda m: (m.a + pyo.value(m.b)) * m.x), samples=0)
 
 
-def test_solves_that_the_time_limit_stopped_are_told():
-    status = np.array([Status.OPTIMAL, Status.TIME_LIMIT, Status.TIME_LIMIT], np.int8)
+@pytest.mark.parametrize("ended", [Status.TIME_LIMIT, Status.NODE_LIMIT, Status.STALLED])
+def test_solves_that_were_stopped_are_told(ended):
+    status = np.array([Status.OPTIMAL, ended, ended], np.int8)
     values = np.array([1, 2, np.nan])
     outcomes = Outcomes(values, status, np.zeros(3, np.int8), np.zeros(3, int), bound=values)
     (warning,) = on_limits(outcomes)  # the one with no value counts among the failures

@@ -11,9 +11,11 @@ import pytest
 import sensitivity as sn
 from sensitivity.core.batch import Batch, Move
 from sensitivity.core.names import Names
-from sensitivity.core.outcomes import SolveOptions, Status
+from sensitivity.core.outcomes import PENDING, SolveOptions, Status
 from sensitivity.core.proof import Proof
 from sensitivity.resolve import base_case
+from sensitivity.resolve.tree.budget import TreeBudget
+from sensitivity.resolve.tree.search import Tree
 from sensitivity.solver import milp
 
 SEEDS = range(int(os.environ.get("PVSENS_ENUMERATION_SEEDS", "8")))
@@ -211,6 +213,23 @@ def test_a_batch_has_the_optimum_between_its_values_and_its_bounds(kind, seed, m
         assert found.objective[at] == pytest.approx(value, rel=0, abs=slack)
         assert found.bound[at] <= best + slack
         assert found.objective[at] - found.bound[at] <= 1e-6 * abs(best)
+
+
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_the_tree_calls_no_point_optimal_whose_bound_disagrees(factor, monkeypatch):
+    search, spoilt = Tree.search, []
+
+    def spoiling(tree, *arguments):
+        search(tree, *arguments)
+        tree.bound *= factor
+        spoilt.append(tree.finished.any())
+
+    job = sn.solve(Plants(np.arange(3.0, 6), np.full(3, 9), np.ones(3), 99).model(6))._workers.job
+    monkeypatch.setattr(Tree, "search", spoiling)
+    batch = Batch((Move(np.array([0]), "set"),), np.array([[2.5], [6.5]]))
+    found = job.batch_search.solve(batch, 1e-9, TreeBudget(1e4, 2, np.inf))
+    assert all(spoilt)
+    assert list(found.status) == [PENDING, PENDING]
 
 
 def test_a_study_has_the_rows_that_enumeration_gives():

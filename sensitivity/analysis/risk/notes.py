@@ -10,7 +10,7 @@ from sensitivity.analysis.risk.first_order import figure
 from sensitivity.analysis.risk.resampling import Record
 from sensitivity.core import tolerances as tol
 from sensitivity.core.errors import listing
-from sensitivity.core.outcomes import How, Outcomes, SolveOptions, Status, audit_evidence
+from sensitivity.core.outcomes import UNFINISHED, Outcomes, SolveOptions, audit_evidence
 from sensitivity.core.solution import Solution
 
 _FEW_IN_TAIL = 10
@@ -30,11 +30,11 @@ def on_failures(methods: Mapping[str, Estimate]) -> Iterator[str]:
 def on_limits(outcomes: Outcomes | None, method: str = "Monte Carlo") -> Iterator[str]:
     if outcomes is None:
         return
-    for status, limit in ((Status.TIME_LIMIT, "time"), (Status.NODE_LIMIT, "node")):
+    for status in UNFINISHED:
         if stopped := int(((outcomes.status == status) & ~np.isnan(outcomes.objective)).sum()):
             yield (
-                f"The {limit} limit stopped {stopped:,} {method} solve(s). Each counts with the "
-                "best value found by then, which can fall short of the optimum."
+                f"{status.cause.capitalize()} stopped {stopped:,} {method} solve(s). Each counts "
+                "with the best value found by then, which can fall short of the optimum."
             )
 
 
@@ -72,7 +72,7 @@ def on_samples(
     count, audit = len(outcomes.objective), outcomes.audit
     if options.plan == "hold" and any(map(len, outcomes.plans)):
         yield "Monte Carlo holds the base plan in every sample, whether or not it is still best."
-    if screened := int((outcomes.how == How.SCREENED).sum()):
+    if screened := int(outcomes.screened.sum()):
         yield (
             f"{screened:,} Monte Carlo values are screened, not exact: each is that of the best "
             "known plan, so it is feasible and can fall short of the optimum."

@@ -24,8 +24,8 @@ from sensitivity.frontends.matrix.lp_sections import (
     END,
     NEWLINE,
     UNSUPPORTED,
+    LpText,
     Section,
-    Source,
     Tokens,
     is_name,
 )
@@ -36,7 +36,7 @@ _SEVERAL = re.compile(r"\s*multi-objectives?\s", re.IGNORECASE)
 
 
 def read_lp(text: str) -> Contents:
-    source = Source(text)
+    source = LpText(text)
     reader = _Reader(source)
     for section in source.sections():
         reader.read(section)
@@ -44,7 +44,7 @@ def read_lp(text: str) -> Contents:
 
 
 class _Reader:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: LpText) -> None:
         self.source = source
         self.notes: list[str] = []
         self.warnings: list[str] = []

@@ -23,7 +23,7 @@ from sensitivity.frontends.matrix.lp_sections import (
     END,
     HEADING_WORDS,
     NEWLINE,
-    Source,
+    LpText,
     Tokens,
     is_name,
 )
@@ -36,7 +36,7 @@ _SEARCHED = 2000  # names, for one like a misspelt one
 
 
 class Bounds:
-    def __init__(self, source: Source, notes: list[str], warnings: list[str]) -> None:
+    def __init__(self, source: LpText, notes: list[str], warnings: list[str]) -> None:
         self.source, self.places, self.notes, self.warnings = source, source.places, notes, warnings
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}

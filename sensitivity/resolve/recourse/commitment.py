@@ -87,7 +87,7 @@ class Commitment:
             if reason := self._lacks(compiled):
                 failed |= dict.fromkeys(points.tolist(), reason)
                 continue
-            parts.append(Part(points, self._stage(compiled), own, compiled is self._base))
+            parts.append(SampleGroup(points, self._stage(compiled), own, compiled is self._base))
             for point in points.tolist():
                 del failed[point]
         return Samples(self, len(batch), parts, failed)
@@ -151,7 +151,7 @@ def _breach_messages(breaches: dict[str, Ints]) -> dict[int, str]:
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class SampleGroup:
     """The points that one compiled program serves."""
 
     points: Ints
@@ -164,7 +164,7 @@ class Part:
 class Samples:
     commitment: Commitment
     count: int
-    parts: list[Part]
+    parts: list[SampleGroup]
     failed: dict[int, str]  # the points that are in no part, and why
 
     def evaluate(
@@ -172,7 +172,7 @@ class Samples:
     ) -> Outcomes:
         """Q(plan) at each point, in the user's sense."""
 
-        def run(part: Part) -> Outcomes:
+        def run(part: SampleGroup) -> Outcomes:
             batch = part.stage.holding(plan, part.batch)
             return part.stage.held.evaluate(batch, options, outputs)
 
@@ -187,7 +187,7 @@ class Samples:
     def foresight(self, options: SolveOptions) -> Outcomes:
         """The best that each point allows, among the plans that could be committed to."""
 
-        def run(part: Part) -> Outcomes:
+        def run(part: SampleGroup) -> Outcomes:
             same = part.is_base and not part.stage.moves_first_stage(part.batch)
             solution = part.stage.solution if same else part.stage.foreseeing
             return solution.evaluate(part.batch, options)
@@ -214,7 +214,7 @@ class Samples:
         failed = {at: self.failed[p] for at, p in enumerate(points.tolist()) if p in self.failed}
         return Samples(self.commitment, len(points), parts, failed)
 
-    def _by_part(self, run: Callable[[Part], Outcomes], names: Sequence[str]) -> Outcomes:
+    def _by_part(self, run: Callable[[SampleGroup], Outcomes], names: Sequence[str]) -> Outcomes:
         results = Assembler(self.count, names, self.commitment.sign)
         for point, reason in self.failed.items():
             results.fail(point, reason)

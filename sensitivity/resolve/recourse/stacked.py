@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
-from sensitivity.resolve.recourse.commitment import Part
+from sensitivity.resolve.recourse.commitment import SampleGroup
 from sensitivity.resolve.recourse.stages import SecondStage
 
 
@@ -58,13 +58,13 @@ class Stacked:
         )
 
 
-def numbers_of(part: Part) -> Floats:
+def numbers_of(part: SampleGroup) -> Floats:
     """Samples by coefficients."""
     slices = part.stage.coefficients(part.stage.program.tape, part.batch)
     return np.hstack([each for _, each in slices]).T
 
 
-def mean_numbers(part: Part, probabilities: Floats) -> Floats | None:
+def mean_numbers(part: SampleGroup, probabilities: Floats) -> Floats | None:
     """The mean coefficients, if the cost with them is a lower bound on the mean cost.
 
     By Jensen's inequality it is where W and d are certain, as Q is convex in all the others.

@@ -24,9 +24,10 @@ from sensitivity.kkt.point import Point
 from sensitivity.program.program import Program
 from sensitivity.resolve.regions.critical_region import CriticalRegion
 
-_PARTS, _PASSES = 32, 9  # of a scan
-_FURTHER = 0.01  # of the way: where two formulas with one slope are compared again
-# How many changes of basis are followed one by one, and then how many runs of them are skipped.
+_PARTS, _PASSES = 32, 9  # a scan divides its interval into so many parts, so many times over
+_FURTHER = 0.01  # two active sets with the same slope are compared again this share further on
+# The first number of each pair is how many changes of basis are followed one by one. The second is
+# how often after that `_skip_to_kink` may pass over many at once.
 _EFFORT, _EFFORT_IF_CONVEX, _EFFORT_IF_LARGE = (24, 60), (4, 60), (2, 4)
 _NEWTON_STEPS = 8
 _SOLVES_TO_SKIP = 20
@@ -35,7 +36,7 @@ _CORNER = "a coefficient has a corner or a jump"
 
 
 def first_kink(program: Program, ray: Ray, point: Point, start: float, limit: float) -> End | None:
-    """`point` is optimal at step `start`."""
+    """The first kink between the steps `start` and `limit`. `point` is optimal at `start`."""
     fixed, proven = ray.fixed, ray.is_linear
     branches = ray.branches(np.array([start + min(tol.SIDE_STEPS) * ray.scale]))
 
@@ -44,7 +45,8 @@ def first_kink(program: Program, ray: Ray, point: Point, start: float, limit: fl
 
     corner = _scan(ray, same_branches, start, limit) if len(branches) else None
     last = limit if corner is None else corner
-    # A convex or concave function that is on one line at two steps is so in between.
+    # Skipping misses no kink of a convex or concave optimum: if it has the same tangent at two
+    # steps, it is straight between them.
     positions = np.flatnonzero(ray.direction)
     convex = fixed.moves_costs_only(positions) or fixed.moves_bounds_only(positions)
     convex &= not len(fixed.layout.hessian)
@@ -95,8 +97,8 @@ def _end_by_scan(ray: Ray, point: Point, start: float, limit: float) -> float | 
 
 
 def _end_by_ratio_tests(ray: Ray, point: Point, start: float, limit: float) -> float | None:
-    """The same by Newton's method on the margin that runs out first, which takes a few solves
-    with the basis. Where costs and bounds move in straight lines, its first step is exact."""
+    """Where `point` stops being optimal, by Newton's method on the slack or price that reaches 0
+    first. Where costs and bounds move in straight lines, its first step is exact."""
     good = step = start
     here: Point | None = point
     for _ in range(_NEWTON_STEPS):
@@ -154,8 +156,8 @@ def _scan(ray: Ray, holds: Callable[[Floats], Bools], low: float, high: float) -
 
 
 def _same_formula(ray: Ray, old: Point | None, new: Point, step: float, limit: float) -> bool:
-    """Of two active sets at `step`. Compare the slopes there and further on, where a change of
-    curvature shows too."""
+    """Whether two active sets give the objective the same formula. Their slopes are compared at
+    `step`, and again further on, where a change of curvature shows too."""
 
     def agree(first: Point | None, second: Point | None, at: float) -> bool:
         if first is None or second is None:

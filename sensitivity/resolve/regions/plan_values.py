@@ -17,15 +17,17 @@ from sensitivity.solver.lp import Answer, BasisStatus
 UNDEFINED = "a coefficient has no finite value"
 _NONCONVEX = "the objective is not convex"
 _CACHE_SIZE = 250_000  # numbers in a working array: small enough to stay in the CPU's cache
-_SLICE = 16  # points, at least
-_MOST_REGIONS, _FEWEST_REGIONS = 24, 2  # worth trying before the solver
-_KEPT_NUMBERS = 1_500_000  # regions times the program's numbers, which bounds their memory
+_SLICE = 16  # the fewest points that are worked on together
+# How many critical regions are kept. Between these two, their memory decides.
+_MOST_REGIONS, _FEWEST_REGIONS = 24, 2
+_KEPT_NUMBERS = 1_500_000  # the most for the count of regions times the program's coefficients
 
 # In a large program:
 _STARTS = 16  # bases kept to start from
 _FEW_PIVOTS = 8  # a solve that takes more shows that the points lie too far apart to share a basis
-_MISSES_A_HIT = 16  # trying a region on this many points costs about one hot start
-_TRIAL = 2 * _MISSES_A_HIT  # the misses that a new region is allowed
+# A region is dropped once the points at which it failed have cost more than the solves it saved.
+_MISSES_A_HIT = 16  # trying a region on this many points costs about one solve
+_TRIAL = 2 * _MISSES_A_HIT  # the failures that a region is allowed before it has saved any
 
 
 class PlanValues:
@@ -56,7 +58,7 @@ class PlanValues:
         self._hits: dict[CriticalRegion, int] = {}
         self._misses: dict[CriticalRegion, int] = {}
         self._room = np.clip(_KEPT_NUMBERS // fixed.layout.size, _FEWEST_REGIONS, _MOST_REGIONS)
-        self._fruitless = 0  # regions considered in a row that settled no other point
+        self._fruitless = 0  # solves since a new region last settled another point
         base = fixed.values[positions]
         self._sizes = np.where(np.isfinite(base) & (base != 0), np.abs(base), 1.0)
         # Parameter values, each with its optimal basis and x. The first is never forgotten.
@@ -131,7 +133,8 @@ class PlanValues:
         return answer
 
     def _worth_a_region(self, answer: Answer, batch_size: int) -> bool:
-        """Making a region costs a few solves, so back off where none is reused."""
+        """Making a region costs a few solves. So once several in a row have settled no other
+        point, one is made only at every eighth solve."""
         if self._fixed.large and (answer.pivots > _FEW_PIVOTS or batch_size < _SLICE):
             return False
         self._fruitless += 1

@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
+from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.batch import Batch
 from sensitivity.core.outcomes import PENDING, Status
 from sensitivity.core.process import shared
+from sensitivity.core.proof import is_proven
 from sensitivity.program.fixed_integer import FixedIntegerProblem
 from sensitivity.program.scaling import has_small_costs
 from sensitivity.resolve.tree.budget import TreeBudget
@@ -95,11 +97,15 @@ class BatchSearch:
         budget.spent, budget.holding = before + holding.spent, budget.holding + holding.spent
         if plan is None:
             tree.search(budget)
-        found.status[points[tree.proven & np.isinf(tree.objective)]] = Status.INFEASIBLE
+        found.status[points[tree.finished & np.isinf(tree.objective)]] = Status.INFEASIBLE
 
         # The simplex method's absolute tolerance could hide a real gap in a tiny objective.
-        is_tiny = has_small_costs(core.at(0).cost) & (np.abs(tree.objective) < 1)
-        solved = np.flatnonzero(tree.proven & np.isfinite(tree.objective) & ~is_tiny)
+        cost = core.at(0).cost
+        is_tiny = has_small_costs(cost) & (np.abs(tree.objective) < 1)
+        terms = np.abs(cost) @ np.abs(tree.x)
+        roundoff = np.where(terms > tol.FEASIBILITY, tol.SAME * terms, tol.FEASIBILITY)
+        proven = is_proven(tree.objective, tree.bound, gap, roundoff)
+        solved = np.flatnonzero(tree.finished & proven & ~is_tiny)
         broken = solved[:0]
         if not len(solved):
             return broken

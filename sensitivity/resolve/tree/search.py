@@ -4,7 +4,7 @@ Each point has its best solution so far, and the boxes of integer values in whic
 still lie. One unproven point, the reference, is searched to its end by the simplex method, best
 bound first (Land and Doig, Econometrica 28, 1960). Its results are then reused for the other points
 that have the same boxes open: its plans give them solutions, and its bases give them bounds in each
-of its nodes. A point with no box left is proven. The next reference starts from its own open boxes.
+of its nodes. A point with no box left is done. The next reference starts from its own open boxes.
 """
 
 import heapq
@@ -49,7 +49,7 @@ class Tree:
         self.objective = np.full(size, np.inf)
         self.x = np.full((layout.column_count, size), np.nan)
         self.bound = np.full(size, np.inf)  # the least over each point's closed boxes
-        self.proven: Bools = np.zeros(size, dtype=bool)
+        self.finished: Bools = np.zeros(size, dtype=bool)
         # A box is closed once its bound reaches the cutoff. The estimate is the objective of a
         # solution that may be infeasible, used only to choose which points to branch with.
         self._cutoff, self._estimate = np.full((2, size), np.inf)
@@ -72,14 +72,14 @@ class Tree:
             upper[: self._whole] = np.where(high < _WIDEST, high, np.inf)
         size, self._budget = len(self.program), budget
         self._boxes, self._boxes_of = {}, [[] for _ in range(size)]
-        self.bound[:], self.proven[:], self._estimate[:] = np.inf, True, np.inf
+        self.bound[:], self.finished[:], self._estimate[:] = np.inf, True, np.inf
         self._keep_open(lower, upper, None, np.arange(size), np.full(size, floor))
         for point in self._order().tolist():
-            if not budget.allows(0) and not budget.allows(int(self._finished().sum())):
+            if not budget.allows(0) and not budget.allows(int(self._without_open_boxes().sum())):
                 break
             if roots := self._open_nodes(point):
-                self.proven[point] = self._search_reference(point, roots)
-        self.proven = self._finished()
+                self.finished[point] = self._search_reference(point, roots)
+        self.finished = self._without_open_boxes()
 
     def _order(self) -> Ints:
         """Neighbouring points have neighbouring numbers. In a large program, taking them in order
@@ -89,9 +89,9 @@ class Tree:
             return points
         return np.argsort((0.5 + points * _GOLDEN) % 1)
 
-    def _finished(self) -> Bools:
+    def _without_open_boxes(self) -> Bools:
         """The points that have no open box, and whose own search did not fail."""
-        finished = self.proven.copy()
+        finished = self.finished.copy()
         for box in self._boxes.values():
             if len(box.points):
                 self._drop_closed(box)

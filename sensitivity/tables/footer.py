@@ -166,7 +166,7 @@ def _last_summaries(rows: Sequence[Row], columns: Sequence[int]) -> Summary | No
     last = len(rows) - 1
     if last < 1 or not columns:
         return None
-    # The foot can start above its last rows that are named as summaries, or above the very last.
+    # The footer can start above its last rows that are named as summaries, or above the very last.
     start = last
     while start > max(last - _MOST_SUMMARIES, 1) and _is_summary_word(
         _label(rows[start][1], columns)
