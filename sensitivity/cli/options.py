@@ -186,6 +186,7 @@ HEDGE = (
     replace(SAMPLES, help="Samples to choose the plan on. As many fresh ones judge it."),
     Option("frontier", "--frontier N", "How many weights from 0 to 1 to solve for.", int, 5),
     Option("foresight", "--foresight/--no-foresight", "Value perfect information.", default=True),
+    Option("information", "--information", "Value learning each input alone."),
     Option("round_limit", "--round-limit N", "On the rounds of a decomposition.", int),
     Option("node_limit", "--node-limit N", "On the nodes of each search for a plan.", int),
     *(METHOD, SEED, *WORKERS),

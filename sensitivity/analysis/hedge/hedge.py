@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sensitivity.analysis.hedge.information import value_by_input
 from sensitivity.analysis.hedge.judging import judged
 from sensitivity.analysis.hedge.result import Hedge
 from sensitivity.analysis.hedge.sources import from_draws, from_table
@@ -40,6 +41,7 @@ def hedge(
     sampling: Sampling = "random",
     frontier: int | Sequence[float] = 5,
     foresight: bool = True,
+    information: bool = False,
     round_limit: int | None = None,
     node_limit: int | None = None,
     method: Method = "auto",
@@ -73,6 +75,9 @@ def hedge(
         are always among them.
     foresight : bool
         Whether to find the value of information, which optimizes each sample on its own.
+    information : bool
+        Whether to find what learning each input alone is worth. It takes a hedge for each of
+        several values of each input.
     round_limit : int, optional
         The most rounds of decomposition in all. A round values one plan in every sample.
     node_limit : int, optional
@@ -142,6 +147,9 @@ def hedge(
     settings |= {"algorithm": found.algorithm, "rounds": found.rounds}
     foreseeing = replace(options, node_limit=node_limit) if foresight else None
     result = judged(problem, source, criterion, found, foreseeing)
+    if information:
+        table, said = value_by_input(problem, source, found.choices[0.0], seed)
+        result = replace(result, information=table, notes=[*result.notes, *said])
     for warning in result.warnings:
         warn(warning)
     warnings = [*source.warnings, *result.warnings]

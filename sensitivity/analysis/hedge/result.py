@@ -29,6 +29,9 @@ class Hedge:
         The gain in `objective` over the base plan.
     value_of_information : float
         The gain in the mean from foresight, over the best mean without it.
+    information : pandas.DataFrame or None
+        If asked for, that gain from learning each `parameter` alone: its `value`, and with random
+        samples the `low` and `high` ends of its 95% interval.
     frontier : pandas.DataFrame
         A row for each `risk_weight`: `mean`, `tail_mean`, `chance_of_loss`, `infeasible`, `plan`
         and `description`.
@@ -72,12 +75,14 @@ class Hedge:
     settings: dict[str, Any]
     notes: list[str]
     warnings: list[str]
+    information: pd.DataFrame | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain lists and dictionaries. It can hold NaN."""
         plain = {each.name: getattr(self, each.name) for each in fields(self)}
         intervals = {name: list(ends) for name, ends in self.intervals.items()}
-        return plain | {"frontier": records(self.frontier), "intervals": intervals}
+        tables = {"frontier": records(self.frontier), "information": records(self.information)}
+        return plain | tables | {"intervals": intervals}
 
     def __repr__(self) -> str:
         table = self._compared().to_string(na_rep="-", float_format=figure)

@@ -1,15 +1,16 @@
 """The samples that choose a hedge, and those that judge it: a scenario table, or random draws."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sensitivity.analysis.risk.correlation import copula_of
+from sensitivity.analysis.risk.correlation import Copula, copula_of
 from sensitivity.analysis.risk.sampling import require_domains, sample, scheme_named
-from sensitivity.analysis.risk.uncertainty import uncertain_inputs
+from sensitivity.analysis.risk.uncertainty import Draw, uncertain_inputs
 from sensitivity.analysis.selecting import Selectors
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
@@ -31,6 +32,9 @@ class Source:
     fresh: Batch | None  # as many again, which have no part in choosing the plan
     notes: list[str]
     warnings: list[str]  # already raised
+    headers: Sequence[str] = ()  # of a table: one for each move of the batch
+    draws: Sequence[Draw] = ()  # of random samples, with their correlation
+    copula: Copula = field(default_factory=lambda: Copula(np.empty(0, np.intp), np.empty((0, 0))))
 
 
 def from_table(solution: Solution, table: Any, tail: float) -> Source:
@@ -56,8 +60,8 @@ def from_table(solution: Solution, table: Any, tail: float) -> Source:
             f"No scenario is less likely than the tail's {tail:.4g}, so the tail mean is the "
             "worst scenario's value."
         )
-    batch = read.batch[possible]
-    return Source(batch, probabilities[possible], names[possible].tolist(), None, notes, [])
+    batch, kept = read.batch[possible], names[possible].tolist()
+    return Source(batch, probabilities[possible], kept, None, notes, [], read.columns)
 
 
 def from_draws(
@@ -94,4 +98,5 @@ def from_draws(
         f"The plan was chosen on {count:,} samples. Its figures, with their 95% intervals, are "
         f"from {count:,} fresh ones that had no part in that."
     )
-    return Source(batch, np.full(count, 1 / count), names, fresh, [judged, *notes], warnings)
+    equal = np.full(count, 1 / count)
+    return Source(batch, equal, names, fresh, [judged, *notes], warnings, (), draws, copula)

@@ -29,6 +29,7 @@ def hedge(solution: Solution, found: Hedge) -> View:
         hedge=_compared(solution, found),
         hedged_plan=_plan(solution, found),
         frontier=_frontier(solution, found),
+        information=_information(solution, found),
         hedge_breaches=breaches(found.breaches),
     )
 
@@ -83,9 +84,10 @@ def sheets(solution: Solution, found: Hedge) -> dict[str, pd.DataFrame]:
         "hedged_plan": plans,
         "hedge": pd.DataFrame(rows, index, columns, dtype=float),
         "frontier": found.frontier.drop(columns="plan"),
+        "information": found.information,
         "hedge_breaches": pd.DataFrame(found.breaches.items(), columns=["constraint", "chance"]),
     }
-    return {name: table for name, table in every.items() if len(table)}
+    return {name: table for name, table in every.items() if table is not None and len(table)}
 
 
 def tail_share(found: Hedge) -> str:
@@ -178,3 +180,18 @@ def _frontier(solution: Solution, found: Hedge) -> Table:
         words("Plan", rows["description"].where(~repeated, "the same")),
     ]
     return tables.table("The frontier, from risk-neutral to cautious", columns)
+
+
+def _information(solution: Solution, found: Hedge) -> Table | None:
+    if (rows := found.information) is None:
+        return None
+    unit, is_estimate = solution.vocabulary.unit, "low" in rows
+    columns = [
+        words("Input", rows.index),
+        amounts("Estimated gain" if is_estimate else "Gain", rows["value"], unit, digits=4),
+        tables.intervals("95% interval", rows["low"], rows["high"], unit, 3)
+        if is_estimate
+        else None,
+    ]
+    caption = "The gain in the mean from learning one input, and no other, before committing."
+    return tables.table("What each input is worth knowing", columns, caption=caption)
