@@ -17,6 +17,8 @@ BENCHMARKS = {
     "pypsa_builds": "frameworks.builds",
     "pypsa_samples": "frameworks.scigrid",
     "hedge": "hedge.run",
+    "hedge_mesa": "hedge.mesa",
+    "hedge_products": "hedge.many_products",
     "slices": "slices.ontario",
     "typical_days": "slices.typical_days",
     "dispatch": "slices.against_pypsa",

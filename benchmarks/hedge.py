@@ -1,7 +1,11 @@
-"""`hedge` on ontario-today: the whole analysis, and decomposition against the extensive form."""
+"""`hedge`: the whole analysis, and its choice of algorithm against the extensive form."""
 
 import time
 from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
 
 import sensitivity as sn
 from sensitivity.analysis.hedge.sources import from_draws
@@ -60,3 +64,57 @@ def against_extensive(solution: sn.Solution, samples: int) -> dict[str, float]:
         "highs_finished": float(str(best.status) == "optimal"),
         "speedup": theirs / ours,
     }
+
+
+def mesa(samples: int = 2000) -> dict[str, float]:
+    """Time slices and storage, with every default, on all the cores."""
+    started = time.perf_counter()
+    found = sn.hedge(sn.solve("mesa"), samples=samples)
+    assert found.status == "optimal"
+    return {"samples": samples, "seconds": time.perf_counter() - started}
+
+
+def many_products(products: int = 40, scenarios: int = 200) -> dict[str, float]:
+    """Continuous decisions, at five risk weights. Both sides build their model in Pyomo."""
+    rng = np.random.default_rng(0)
+    demand, cost = rng.uniform(50, 150, products), 1 + np.arange(products) / products
+    factor, price = rng.normal(1, 0.1, scenarios), rng.normal(3, 0.3, scenarios)
+    goods, cases = range(products), range(scenarios)
+
+    started = time.process_time()
+    m = pyo.ConcreteModel()
+    m.demand = pyo.Param(goods, initialize=dict(enumerate(demand)), mutable=True)
+    m.price = pyo.Param(initialize=3.0, mutable=True)
+    m.stock, m.sold = pyo.Var(goods, bounds=(0, 300)), pyo.Var(goods, bounds=(0, None))
+    m.supply = pyo.Constraint(goods, rule=lambda m, k: m.sold[k] <= m.stock[k])
+    m.market = pyo.Constraint(goods, rule=lambda m, k: m.sold[k] <= m.demand[k])
+    profit = sum(m.price * m.sold[k] - cost[k] * m.stock[k] for k in goods)
+    m.profit = pyo.Objective(expr=profit, sense=pyo.maximize)
+    table = pd.DataFrame({"scale:demand": factor, "price": price})
+    found = sn.hedge(sn.solve(m), table, commit="stock", jobs=1)
+    ours = time.process_time() - started
+
+    started = time.process_time()
+    e = pyo.ConcreteModel()
+    e.weight = pyo.Param(initialize=0.0, mutable=True)
+    e.stock, e.at_risk = pyo.Var(goods, bounds=(0, 300)), pyo.Var()
+    e.sold = pyo.Var(cases, goods, bounds=lambda e, s, k: (0, factor[s] * demand[k]))
+    e.profit, e.below = pyo.Var(cases), pyo.Var(cases, bounds=(0, None))
+    e.rows = pyo.ConstraintList()
+    for s in cases:
+        for k in goods:
+            e.rows.add(e.sold[s, k] <= e.stock[k])
+        e.rows.add(
+            e.profit[s] == sum(price[s] * e.sold[s, k] - cost[k] * e.stock[k] for k in goods)
+        )
+        e.rows.add(e.below[s] >= e.at_risk - e.profit[s])
+    mean = sum(e.profit.values()) / scenarios
+    tail_mean = e.at_risk - sum(e.below.values()) / (0.05 * scenarios)
+    e.mix = pyo.Objective(expr=(1 - e.weight) * mean + e.weight * tail_mean, sense=pyo.maximize)
+    solver = pyo.SolverFactory("appsi_highs")
+    for row in found.frontier.itertuples():
+        e.weight = w = row.risk_weight
+        solver.solve(e)
+        assert np.isclose(pyo.value(e.mix), (1 - w) * row.mean + w * row.tail_mean, rtol=1e-7)
+    theirs = time.process_time() - started
+    return {"seconds": ours, "extensive_form_seconds": theirs, "times_as_long": ours / theirs}
