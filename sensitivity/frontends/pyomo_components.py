@@ -8,6 +8,7 @@ import pyomo.core as pyo
 from pyomo.core.base.component import ActiveComponent
 
 from sensitivity.core.errors import InputError, option
+from sensitivity.frontends.pyomo_kernel import is_kernel
 
 # Kinds go by name, so that Pyomo's extensions are imported only by the models that use them.
 _PLAIN = ("Block", "Constraint", "Objective", "Suffix")
@@ -22,8 +23,8 @@ _REMEDIES = {
 
 def prepared(model: Any) -> Any:
     """The model, or a copy with its Arcs expanded, once all of it is known to be readable."""
-    if not hasattr(model, "is_constructed"):
-        raise InputError("A pyomo.kernel model cannot be analysed. Build it with pyomo.environ.")
+    if is_kernel(model):  # it has no kinds of component beyond those that are read
+        return model
     if not model.is_constructed():
         raise InputError(
             "The model is abstract and has no data. Solve model.create_instance('FILE.dat'), "
@@ -43,6 +44,8 @@ def prepared(model: Any) -> Any:
 
 def has_logic(model: Any) -> bool:
     """Whether the model has disjunctions, logical constraints or special ordered sets."""
+    if is_kernel(model):
+        return any(True for _ in model.component_data_objects(pyo.SOSConstraint, active=True))
     return any(each.ctype.__name__ in _LOGIC or is_sos_suffix(each) for each in _acting(model))
 
 

@@ -26,6 +26,7 @@ from sensitivity.expressions import recorder as tape
 from sensitivity.frontends.polynomials import Polynomial, Reader, UnsupportedError, added, negated
 from sensitivity.frontends.pyomo_big_m import Extremes, UnboundedError
 from sensitivity.frontends.pyomo_components import is_sos_suffix
+from sensitivity.frontends.pyomo_kernel import is_kernel
 from sensitivity.frontends.pyomo_matrix import (
     NO_LOWER,
     NO_UPPER,
@@ -68,7 +69,8 @@ class Logic:
             with reading(f"LogicalConstraint {proposition.name}"):
                 self._require(name_of(proposition), proposition.expr, on)
         for each in active(pyo.SOSConstraint):
-            self._add_ordered_set(name_of(each), each.level, list(each.get_items()), on)
+            members = list(each.items() if is_kernel(each) else each.get_items())
+            self._add_ordered_set(name_of(each), each.level, members, on)
         for suffix in filter(is_sos_suffix, block.component_objects(pyo.Suffix, active=True)):
             for number, members in _numbered_sets(suffix).items():
                 level = 1 if number > 0 else 2

@@ -15,6 +15,7 @@ from sensitivity.core.parameters import label_of
 from sensitivity.expressions import recorder as tape
 from sensitivity.expressions.recorder import Value, Values
 from sensitivity.frontends.polynomials import Polynomial, Reader, UnsupportedError
+from sensitivity.frontends.pyomo_kernel import is_kernel, kernel_name
 
 NO_LOWER, NO_UPPER = tape.constant(-np.inf), tape.constant(np.inf)
 
@@ -82,6 +83,8 @@ class Columns:
             return True
         if variable.fixed:
             return False
+        if is_kernel(variable):
+            return bool(variable.is_integer())
         if (domain := id(variable.domain)) not in self._is_whole:
             if not (variable.is_integer() or variable.is_continuous()):
                 raise InputError(
@@ -125,6 +128,8 @@ def names(entries: Iterable[Any]) -> Iterator[Name]:
     for entry in entries:
         if isinstance(entry, Binary):
             yield entry.name
+        elif is_kernel(entry):
+            yield kernel_name(entry)
         elif (component := entry.parent_component()) is entry or component is None:
             yield Name(entry.name, entry.name)
         else:

@@ -18,6 +18,7 @@ from sensitivity.expressions import recorder as tape
 from sensitivity.expressions.recorder import Recorder, Value, Values
 from sensitivity.frontends import pyomo_components as components
 from sensitivity.frontends.polynomials import Polynomial, Reader, negated
+from sensitivity.frontends.pyomo_kernel import is_kernel, read_kernel_parameters
 from sensitivity.frontends.pyomo_matrix import (
     Columns,
     Rows,
@@ -43,7 +44,10 @@ def compile_model(model: Any, series: Series | None = None) -> Program:
     """
     with exclusive(), _room_to_compile():
         model = components.prepared(model)
-        parameters, positions = read_parameters(components.params_and_vars(model))
+        if is_kernel(model):
+            parameters, positions = read_kernel_parameters(model)
+        else:
+            parameters, positions = read_parameters(components.params_and_vars(model))
         columns = Columns(components.in_order(model, pyo.Var))
         reader = Reader(Recorder(len(positions)), positions, columns.number)
 
@@ -86,7 +90,9 @@ def _room_to_compile() -> Iterator[None]:
 def _objective(model: Any) -> Any:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if not objectives:
-        raise InputError(f"Model {model.name} has no active objective. Add or activate one.")
+        raise InputError(
+            f"Model {model.name or 'unknown'} has no active objective. Add or activate one."
+        )
     if len(objectives) > 1:
         raise InputError(
             f"The model has {len(objectives)} active objectives: "

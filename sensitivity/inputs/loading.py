@@ -21,6 +21,7 @@ from sensitivity.tables.decoding import check_file
 from sensitivity.tables.problems import quoted
 
 _CASE_FILES = {".toml": read_toml, ".xlsx": read_workbook, ".xlsm": read_workbook}
+_BUSES = "buses.csv"  # every PyPSA network that is written as a folder has one
 _SCRIPTS = (".py", ".ipynb")
 _MATRIX_FILES = (".mps", ".qps", ".lp")
 _COMPRESSED = re.compile(r"\.(gz|bz2|xz|zip)$")
@@ -40,7 +41,8 @@ def load(
     ----------
     case : str or Path
         A bundled case's name, a case file or its folder, a script (.py), a notebook (.ipynb), a
-        PyPSA network (.nc), or a matrix file (.mps, .qps or .lp, compressed or not).
+        PyPSA network (.nc, or a folder of CSV files), or a matrix file (.mps, .qps or .lp,
+        compressed or not).
     data : str or Path, optional
         The .dat file of a script's abstract Pyomo model.
     history : str or Path, optional
@@ -69,6 +71,7 @@ def load(
             raise InputError(
                 f"{option(argument)} is for a .py case, and {case} is not one. Leave it out."
             )
+    read = sorted(path.glob("*.csv")) if path.is_dir() else [path, data_file]
     if path.suffix.lower() in _CASE_FILES:
         return build_case(read_case_file(path), history_file)
     if path.suffix.lower() in _SCRIPTS:
@@ -77,11 +80,13 @@ def load(
         if data_file:
             check_file(data_file)
         loaded = script_case(path, data_file, None if model is None else str(model), _split(args))
-    elif path.suffix.lower() == ".nc":
+    elif path.suffix.lower() == ".nc" or path.is_dir():
         from sensitivity.frontends.frameworks.pypsa_network import read_network
         from sensitivity.frontends.sources.cases import network_case
 
-        loaded = network_case(read_network(path), path.stem)
+        loaded = network_case(
+            read_network(path), path.resolve().name if path.is_dir() else path.stem
+        )
     elif suffix in _MATRIX_FILES:
         from sensitivity.frontends.matrix.program import read_program
 
@@ -93,7 +98,7 @@ def load(
             f"{path} is not a kind of file that holds a case. Give a .toml, .xlsx, .py, .ipynb, "
             ".nc, .mps, .qps or .lp file, or the name of a bundled case."
         )
-    loaded = replace(loaded, sources=tuple(each.absolute() for each in (path, data_file) if each))
+    loaded = replace(loaded, sources=tuple(each.absolute() for each in read if each))
     return with_history(loaded, history_file) if history_file else loaded
 
 
@@ -152,7 +157,7 @@ def bundled_cases() -> dict[str, Path]:
 
 
 def locate(case: str | Path) -> Path:
-    """The file that CASE stands for. A user's own folder comes before a bundled case."""
+    """The file, or PyPSA folder, that CASE stands for. A user's folder precedes a bundled case."""
     if not isinstance(case, str | os.PathLike):
         raise InputError(f"A case is a name or a path, not a {type(case).__name__}.")
     path, bundled = _expanded(case), bundled_cases()
@@ -168,8 +173,13 @@ def locate(case: str | Path) -> Path:
         return inside[0]
     if str(case) in bundled:
         return bundled[str(case)]
+    if is_folder and (path / _BUSES).exists():
+        return path
     if is_folder:
-        raise InputError(f"The folder {path} has no {CASE_TOML} or {CASE_XLSX}. Name the file.")
+        raise InputError(
+            f"The folder {path} has no {CASE_TOML} or {CASE_XLSX}, nor the {_BUSES} of a PyPSA "
+            "network. Name the file."
+        )
     if len(path.parts) == 1 and not path.suffix and not os.path.exists(path):  # noqa: PTH110
         remedy = suggestion(str(case), bundled)
         raise InputError(f"There is no bundled case, file or folder {quoted(case)}. {remedy}")

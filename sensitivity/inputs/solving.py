@@ -40,8 +40,8 @@ def solve(
     Parameters
     ----------
     case : Case, str, Path, model or function
-        Anything that `load` takes or returns; a Pyomo, oemof or linopy model; a PyPSA network;
-        or a function that builds one of these.
+        Anything that `load` takes or returns; a Pyomo, oemof, linopy or PuLP model; a PyPSA
+        network; or a function that builds one of these.
     inputs : dict, optional
         The function's arguments: numbers, or lists, arrays, dictionaries or Series of numbers.
         It gets each back in the same type. By default they are its numeric defaults.

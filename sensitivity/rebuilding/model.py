@@ -24,7 +24,7 @@ _KEPT_NUMBERS = 10_000_000  # of earlier builds, before they are forgotten
 _REPEATED_NUMBERS = 20_000  # builds times their size, up to which making each twice costs little
 _LARGE_NUMBERS = 100_000  # in a model that takes tens of megabytes
 _OVERHEAD = 200  # what any build costs, as a count of numbers
-# Nominal seconds of a build: for each number in Pyomo, and at any size in linopy.
+# Nominal seconds of a build: for each number in Pyomo or PuLP, and at any size in linopy.
 _PYOMO_SECONDS, _LINOPY_SECONDS = 1e-5, 1.0
 _TRIAL_STEPS = (0.01, -0.01, 1.0, -0.5, 9.0, -1.0)  # relative, at which `used` looks for a change
 
@@ -81,7 +81,8 @@ class Source(ABC):
     notes: tuple[str, ...] = ()
     text: str = ""  # its code, by which a journal knows it
     code: Collection[str] = ()  # all the user's Python that a build runs; none for a network
-    by_pyomo = True  # otherwise by linopy
+    by_linopy = False  # whose builds are slow at any size
+    stored_objective: float | None = None  # that a network holds from an earlier solve
     repeatable = True  # whether the same inputs give the same model
     traceable: Collection[str] = ()  # the families for which `trace` may work
     # The last families, which are no part of a journal's identity unless its study moves them.
@@ -144,9 +145,9 @@ class Rebuilt:
     @property
     def cost_of_a_build(self) -> float:
         """In nominal seconds, which follow from the model's size and never from the clock."""
-        if self.source.by_pyomo:
-            return _PYOMO_SECONDS * (self.source.program.layout.size + _OVERHEAD)
-        return _LINOPY_SECONDS
+        if self.source.by_linopy:
+            return _LINOPY_SECONDS
+        return _PYOMO_SECONDS * (self.source.program.layout.size + _OVERHEAD)
 
     def edited(self, batch: Batch) -> "Rebuilt":
         """The model whose base is the one point of this batch."""

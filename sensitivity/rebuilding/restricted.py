@@ -15,7 +15,7 @@ class Restricted(Source):
         self._free, self._restriction = free, restriction
         self.program, self.parameters = restriction.applied(free.program), free.parameters
         self.name, self.notes, self.text, self.code = free.name, free.notes, free.text, free.code
-        self.by_pyomo, self.repeatable = free.by_pyomo, free.repeatable
+        self.by_linopy, self.repeatable = free.by_linopy, free.repeatable
         self.traceable, self.unrecorded = free.traceable, free.unrecorded
 
     @cached_property

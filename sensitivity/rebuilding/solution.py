@@ -17,7 +17,7 @@ from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.batch import Batch, along
 from sensitivity.core.case import Case
 from sensitivity.core.cost import Cost
-from sensitivity.core.errors import InputError, listing
+from sensitivity.core.errors import InputError, listing, warn
 from sensitivity.core.notes import add_note, added_notes
 from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions
 from sensitivity.core.solution import DerivedSolution, End, Response, Slopes, Structure
@@ -36,6 +36,9 @@ from sensitivity.rebuilding.surrogates import Surrogates, rising
 from sensitivity.resolve.solution import MatrixSolution, ProgramSolution
 from sensitivity.solver.milp import Search
 
+# How far from the optimum a solver stops with its default settings.
+_USUAL_MIP_GAP, _USUAL_LP_ACCURACY = 1e-4, 1e-6
+
 
 class RebuiltSolution(DerivedSolution, MatrixSolution):
     _base: ProgramSolution
@@ -48,11 +51,14 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
         self.derivatives, self._plans = Derivatives(model), Plans(base)
         self._surrogates = Surrogates(model, self.derivatives)
         self._divider = BatchDivider(model, base, self._surrogates)
+        self._warnings = _against_stored(base, model.source.stored_objective)
+        for each in self._warnings:
+            warn(each)
 
     @property
     def notes(self) -> list[str]:
         """During an analysis, with those that it has given rise to."""
-        return [*self._base.notes, *self.model.source.notes, *added_notes()]
+        return [*self._warnings, *self._base.notes, *self.model.source.notes, *added_notes()]
 
     def named(self, plan: Floats) -> Plan:
         return self._plans.named(plan)
@@ -251,6 +257,20 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
             elif build.reshaped is not None:
                 identity.append(np.sort(build.reshaped.coefficients))
         return identity, batch
+
+
+def _against_stored(solved: ProgramSolution, stored: float | None) -> list[str]:
+    """A warning if the network was solved as another model, for all that we can tell."""
+    share = _USUAL_MIP_GAP if solved.plan else _USUAL_LP_ACCURACY
+    if stored is None or not abs(stored - solved.objective) > share * max(abs(stored), 1):
+        return []
+    return [
+        f"The network holds an objective of {stored:,.10g}, but a plain network.optimize() gives "
+        f"{solved.objective:,.10g}, and these results are of that. It has changed since, or was "
+        "solved with options that it does not keep, such as extra_functionality, "
+        "transmission_losses, snapshots or linearized_unit_commitment. To keep them, give a "
+        "script that loads the network and calls optimize with those options."
+    ]
 
 
 def _column(direction: Floats) -> Sparse:

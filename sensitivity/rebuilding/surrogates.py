@@ -160,7 +160,8 @@ class Surrogates:
         if (products, box) not in self._wide:
             moves = products.moves()
             ends = Batch(moves, np.outer(box, np.ones(len(moves))))
-            logs = np.random.default_rng(0).uniform(*np.log1p(box), (_INSIDE, len(moves)))
+            low, high = np.log1p(box)
+            logs = np.random.default_rng(0).uniform(low, high, (_INSIDE, len(moves)))
             tests = np.vstack([checks.extremes(self._model, ends), np.expm1(logs)])
             self._wide[products, box] = checks.agrees(self._model, products, Batch(moves, tests))
         return self._wide[products, box]

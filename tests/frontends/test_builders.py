@@ -43,7 +43,7 @@ def plant_cost(capex, rate, life, fuel, efficiency, need):
 def solved_dearly(build, **options):
     """Its builds count as linopy's do, a second each, so only the fewest checks are made."""
     solution = sn.solve(build, **options)
-    solution.model.source.by_pyomo = False
+    solution.model.source.by_linopy = True
     return solution
 
 

@@ -140,7 +140,7 @@ def test_a_long_recurrence(m):
 @pytest.mark.parametrize(
     ("given", "recognized", "message"),
     [
-        (kernel.block(), True, "pyomo.kernel"),
+        (kernel.block(), True, "no active objective"),
         (pyo.AbstractModel(), True, "abstract"),
         (None, False, "None is not a model"),
         ({"x": 1}, False, "type dict is not a model"),

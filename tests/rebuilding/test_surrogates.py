@@ -28,7 +28,7 @@ def solved(formulas, base):
         return m
 
     solution = sn.solve(build, inputs={f"x{j}": float(value) for j, value in enumerate(base)})
-    solution.model.source.by_pyomo = False
+    solution.model.source.by_linopy = True
     return solution
 
 

@@ -1,1 +1,1 @@
-"""Models that a framework built: linopy, PyPSA and oemof."""
+"""Models that a framework built: linopy, PyPSA, PuLP and oemof."""

@@ -5,7 +5,6 @@ masked. Entries are named as Pyomo's are: `Generator-p[2030-01-01 12:00:00,gas]`
 """
 
 import copy
-from dataclasses import dataclass
 from itertools import compress, product, repeat
 from typing import Any
 
@@ -15,24 +14,14 @@ from scipy import sparse
 from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
 from sensitivity.core.errors import InputError
 from sensitivity.core.names import Name, Names
-from sensitivity.core.parameters import Label, Parameters, entry_name, label_of
-from sensitivity.expressions.tape import Tape
-from sensitivity.program.layout import Layout, Pattern
+from sensitivity.core.parameters import Label, entry_name, label_of
+from sensitivity.frontends.frameworks.plain import Bounded, Objective, plain_program
 from sensitivity.program.program import Program
 
 _MASKED = -1
 # linopy allows no constant in an objective, so PyPSA writes its own as this fixed variable. It
 # exists only while the constant is not zero, which would make it a change of shape.
 _CONSTANT = "objective_constant"
-
-
-@dataclass(frozen=True, eq=False)
-class _Bounded:
-    """Columns or rows."""
-
-    names: Names
-    lower: Floats
-    upper: Floats
 
 
 def compile_linopy(model: Any) -> Program:
@@ -50,24 +39,10 @@ def compile_linopy(model: Any) -> Program:
     is_constant &= (columns.lower == columns.upper) & (np.diff(matrix.indptr) == 0)
     is_constant &= np.diff(hessian.indptr) == 0
     offset, kept = cost[is_constant] @ columns.lower[is_constant], ~is_constant
-    matrix, hessian = _tidy(matrix[:, kept]), _tidy(hessian[kept][:, kept])
-
     maximize = model.objective.sense == "max"
-    sign = -1.0 if maximize else 1.0
-    coefficients = np.concatenate(
-        [
-            [sign * offset],
-            sign * cost[kept],
-            *(columns.lower[kept], rows.lower),
-            *(columns.upper[kept], rows.upper),
-            matrix.data,
-            sign * hessian.data,
-        ]
-    )
-    layout = Layout(_pattern(matrix), _pattern(hessian), np.flatnonzero(whole[kept]))
-    tape = Tape(np.ones(1), np.empty(0, np.intp), (), sparse.csr_array(coefficients[:, None]))
-    names = columns.names if kept.all() else columns.names.take(np.flatnonzero(kept))
-    return Program(Parameters(()), layout, tape, names, rows.names, maximize, "The objective")
+    objective = Objective(maximize, float(offset), cost[kept], hessian[kept][:, kept])
+    integers = np.flatnonzero(whole[kept])
+    return plain_program(objective, columns.only(kept), rows, matrix[:, kept], integers)
 
 
 def _linearized(model: Any) -> Any:
@@ -125,7 +100,7 @@ class _Namer:
         return labels
 
 
-def _columns(model: Any, namer: _Namer) -> tuple[_Bounded, Ints, Bools]:
+def _columns(model: Any, namer: _Namer) -> tuple[Bounded, Ints, Bools]:
     """The columns, with the label of each and whether it must be whole."""
     names: list[Name] = []
     parts = []
@@ -139,10 +114,10 @@ def _columns(model: Any, namer: _Namer) -> tuple[_Bounded, Ints, Bools]:
     if not names:
         raise InputError("The model has no variables. Add some for it to optimize.")
     numbers, lower, upper, whole = map(np.concatenate, zip(*parts, strict=True))
-    return _Bounded(Names.of(names), lower.astype(float), upper.astype(float)), numbers, whole
+    return Bounded(Names.of(names), lower.astype(float), upper.astype(float)), numbers, whole
 
 
-def _rows(model: Any, namer: _Namer, column_of: Ints) -> tuple[_Bounded, Sparse]:
+def _rows(model: Any, namer: _Namer, column_of: Ints) -> tuple[Bounded, Sparse]:
     names: list[Name] = []
     no_places = np.empty(0, np.intp)
     parts = [(np.empty(0), np.empty(0), no_places, no_places, np.empty(0))]
@@ -162,7 +137,7 @@ def _rows(model: Any, namer: _Namer, column_of: Ints) -> tuple[_Bounded, Sparse]
         names += namer.names(name, labels, present)
     lower, upper, rows, columns, entries = map(np.concatenate, zip(*parts, strict=True))
     matrix = sparse.csc_array((entries, (rows, columns)), (len(names), column_of.max() + 1))
-    return _Bounded(Names.of(names), lower, upper), matrix
+    return Bounded(Names.of(names), lower, upper), matrix
 
 
 def _objective(model: Any, column_of: Ints) -> tuple[Floats, Sparse]:
@@ -193,15 +168,3 @@ def _flat(array: Any, labels: Any, *last: str) -> Any:
     sizes = {**labels.sizes, **{dim: array.sizes[dim] for dim in last}}
     values = array.variable.set_dims(sizes).values
     return values.reshape(labels.size, *(sizes[dim] for dim in last))
-
-
-def _tidy(matrix: Sparse) -> Sparse:
-    matrix = sparse.csc_array(matrix)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return matrix
-
-
-def _pattern(matrix: Sparse) -> Pattern:
-    columns = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
-    return Pattern(matrix.indices.astype(np.intp), columns, matrix.shape)

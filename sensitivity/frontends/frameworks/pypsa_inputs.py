@@ -1,6 +1,6 @@
 """A PyPSA network's numeric attributes as inputs, and which of them matter by default."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
@@ -24,13 +24,14 @@ _MOST_DEFAULTS = 24
 
 @dataclass(frozen=True, eq=False)
 class Attribute:
-    """One attribute of one kind of component: its static entries, then its series."""
+    """One attribute of one kind of component: its static entries, its series, and its curves."""
 
     family: Family
     component: str
     name: str
     rows: Ints  # of the static table
     by_snapshot: Bools  # series by snapshots: which cells hold a number
+    by_breakpoint: Bools  # the same for the piecewise table's columns, by breakpoints
     whole: bool
 
     def write(self, network: Any, values: Floats) -> None:
@@ -42,15 +43,21 @@ class Attribute:
         column = component.static[self.name].to_numpy(dtype=float, copy=True)
         column[self.rows] = values[:count]
         component.static[self.name] = column.astype(int) if self.whole else column
-        if self.by_snapshot.size:
-            table = component.dynamic[self.name]
-            cells = table.to_numpy(dtype=float, copy=True)
-            cells.T[self.by_snapshot] = values[count:]
-            component.dynamic[self.name] = pd.DataFrame(cells, table.index, table.columns)
+        kinds = (component.dynamic, self.by_snapshot), (component.piecewise, self.by_breakpoint)
+        for tables, present in kinds:
+            if present.any():
+                table = tables[self.name]
+                cells = table.to_numpy(dtype=float, copy=True)
+                cells.T[present] = values[count : count + present.sum()]
+                tables[self.name] = pd.DataFrame(cells, table.index, table.columns)
+                count += present.sum()
 
 
-def attributes(network: Any) -> Iterator[Attribute]:
-    """Every numeric input that has a value, with labels (name, scenario, period, snapshot)."""
+def attributes(network: Any, only: Collection[str] | None = None) -> Iterator[Attribute]:
+    """Every numeric input that has a value, or `only` these families.
+
+    Labels are (name, scenario, period, snapshot), and a curve's are (name, breakpoint).
+    """
     snapshots = [_parts(snapshot) for snapshot in network.snapshots]
     axes = ("name", "scenario") if network.has_scenarios else ("name",)
     in_time = ("period", "snapshot") if len(network.investment_periods) else ("snapshot",)
@@ -58,9 +65,13 @@ def attributes(network: Any) -> Iterator[Attribute]:
         static = component.static
         names = [_parts(key)[::-1] for key in static.index]  # PyPSA puts the scenario first
         for name, kind in _numeric_inputs(component):
+            if only is not None and f"{component.list_name}.{name}" not in only:
+                continue
+            points, heights, by_breakpoint = _curves(component, name)
             table = component.dynamic.get(name, pd.DataFrame())
             series, column = table.to_numpy(dtype=float).T, static[name].to_numpy(dtype=float)
-            rows = np.flatnonzero(~np.isnan(column) & ~static.index.isin(list(table.columns)))
+            replaced = static.index.isin([*table.columns, *(owner for owner, _ in points)])
+            rows = np.flatnonzero(~np.isnan(column) & ~replaced)
             by_snapshot = ~np.isnan(series)
             labels = [names[row] for row in rows]
             is_aligned = table.empty or table.index.equals(network.snapshots)
@@ -68,15 +79,32 @@ def attributes(network: Any) -> Iterator[Attribute]:
             for key, present in zip(table.columns, by_snapshot, strict=True):
                 owner = _parts(key)[::-1]
                 labels += [owner + times[at] for at in np.flatnonzero(present)]
-            if labels:
+            if labels or points:
                 family = Family(
                     f"{component.list_name}.{name}",
-                    tuple(labels),
-                    np.concatenate([column[rows], series[by_snapshot]]),
-                    axes + in_time if by_snapshot.any() else axes,
+                    (*labels, *points),
+                    np.concatenate([column[rows], series[by_snapshot], heights]),
+                    axes + (in_time if by_snapshot.any() else ("breakpoint",) if points else ()),
                     nested=True,
                 )
-                yield Attribute(family, component.name, name, rows, by_snapshot, kind == "int")
+                places = rows, by_snapshot, by_breakpoint
+                yield Attribute(family, component.name, name, *places, whole=kind == "int")
+
+
+def _curves(component: Any, name: str) -> tuple[list[Label], Floats, Bools]:
+    """The labels and values of the piecewise curves' points, and their cells in the table.
+
+    A curve has a column of breakpoints and one of values. PyPSA ignores the value at 0.
+    """
+    table = component.piecewise.get(name, pd.DataFrame())
+    cells = table.to_numpy(dtype=float).T
+    present, labels = np.zeros(cells.shape, dtype=bool), list[Label]()
+    breakpoints = {key[0]: cells[at] for at, key in enumerate(table.columns) if key[1] != name}
+    for at, (owner, attribute) in enumerate(table.columns):
+        if attribute == name:
+            present[at] = ~np.isnan(cells[at]) & (breakpoints[owner] != 0)
+            labels += [(str(owner), f"{x:.12g}") for x in breakpoints[owner][present[at]]]
+    return labels, cells[present], present
 
 
 def _numeric_inputs(component: Any) -> Iterator[tuple[str, str]]:

@@ -63,8 +63,22 @@ def network_model(network: Any) -> Any:
     return model
 
 
+def weighting_notes(network: Any) -> tuple[str, ...]:
+    """PyPSA divides a dual by its snapshot's weight before it reports it as a price."""
+    weights = [network.snapshot_weightings, network.investment_period_weightings]
+    if all((each["objective"] == 1).all() for each in weights):
+        return ()
+    return (
+        "The network's snapshots are weighted, so a dual of Bus-nodal_balance is PyPSA's "
+        "marginal_price times the snapshot's weighting in the objective.",
+    )
+
+
 def read_network(path: Path) -> Any:
-    """The network in a file that `export_to_netcdf` wrote."""
+    """The network in a file that `export_to_netcdf` wrote, or a folder of CSV files."""
+    form = "csv_folder" if path.is_dir() else "netcdf"
+    for table in sorted(path.glob("*.csv")):
+        _check_separator(table)
     try:
         import pypsa
     except ImportError:
@@ -75,18 +89,29 @@ def read_network(path: Path) -> Any:
     with _quiet(), pypsa.option_context("general.allow_network_requests", False):
         network = pypsa.Network()
         try:
-            network.import_from_netcdf(Path(path))
+            getattr(network, f"import_from_{form}")(path)
         except Exception as error:
             raise InputError(
                 f"{path} cannot be read as a PyPSA network: {_cause(error)}. Write it with "
-                "network.export_to_netcdf()."
+                f"network.export_to_{form}()."
             ) from error
     if network.components["Bus"].static.empty:
         raise InputError(
             f"{path} holds no PyPSA network, or one without buses. Write it with "
-            "network.export_to_netcdf()."
+            f"network.export_to_{form}()."
         )
     return network
+
+
+def _check_separator(table: Path) -> None:
+    """PyPSA would read such a table as one column of names, and go on without its numbers."""
+    with suppress(OSError), table.open("rb") as file:
+        header = file.readline(100_000)
+        if b"," not in header and (b";" in header or b"\t" in header):
+            raise InputError(
+                f"{table} is not separated by commas, so PyPSA cannot read it. Save it with "
+                "commas between its columns, and a point in its decimals."
+            )
 
 
 class _Built(Exception):

@@ -16,7 +16,7 @@ from pyomo.dataportal import parse_datacmds
 
 from sensitivity.core.errors import InputError, listing, option, suggestion
 from sensitivity.core.process import if_inside, patched
-from sensitivity.frontends.frameworks.models import is_model
+from sensitivity.frontends.frameworks.models import as_solved, is_model
 from sensitivity.frontends.scripts.modules import OwnModules
 from sensitivity.frontends.scripts.numbers import Numbers
 from sensitivity.frontends.scripts.running import (
@@ -140,6 +140,7 @@ def _found(recipe: Recipe, numbers: Numbers, calls: SolverCalls) -> Found:
                     raise
                 ending = " It ended with SystemExit."
         model = _named(recipe, names, calls)
+        model = model if calls.rolling else as_solved(model, calls.models)
         if handed := model is None and bool(calls.models):
             model = calls.models[-1 if calls.stopped else 0]
         elif model is None:
@@ -209,8 +210,8 @@ def _only(recipe: Recipe, names: dict[str, Any], ending: str) -> Any:
         functions = [name for name, value in names.items() if _is_own_function(value, names)]
         likely = [name for name in functions if "model" in name.lower()] or functions or ["NAME"]
         raise NoModelError(
-            f"{recipe.path} gives no Pyomo model, nor one of linopy or PyPSA.{ending} Keep the "
-            f"model in a top-level variable, or name a function that returns it with "
+            f"{recipe.path} gives no Pyomo model, nor one of linopy, PyPSA or PuLP.{ending} Keep "
+            f"the model in a top-level variable, or name a function that returns it with "
             f"{option('model', likely[0])}."
         )
     return next(iter(models.values()))

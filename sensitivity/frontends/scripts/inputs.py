@@ -16,7 +16,7 @@ from sensitivity.rebuilding.edits import Edits
 from sensitivity.rebuilding.model import Defaults
 
 _KINDS = ("statement", "argument", "attribute", "default")  # in the order that they choose names
-_PARAM, _TOP_LEVEL, _OTHER = range(3)  # of an input and its copy, the lower is ranked
+_PARAM, _TOP_LEVEL, _ATTRIBUTE, _OTHER = range(4)  # of an input and its copy, the lower is ranked
 _COMPUTED = "computed from other inputs, and not counted again"
 
 
@@ -87,12 +87,14 @@ def default_inputs(
     parameters: Parameters,
     params: Mapping[str, bool],
     numbers: Mapping[str, Number],
+    attributes: Collection[str],
     code: Collection[str],
     build: Callable[[Edits], Nudged | None] | None,
 ) -> Defaults:
     """`params` are the user's Params and fixed Vars, each with whether the script may read it.
 
-    Without `build`, nothing can be known to be computed.
+    `attributes` select those of its PyPSA network. Without `build`, nothing can be known to be
+    computed.
     """
     keys = spelled_keys(code)
     parts = {
@@ -105,6 +107,7 @@ def default_inputs(
         for name, own in parts.items()
         for part in own
     }
+    ranks |= dict.fromkeys(attributes, _ATTRIBUTE)
     whole = parameters.positions
     positions = {n: whole[n] if n in whole else select(parameters, n).positions for n in ranks}
     if build is None or len(ranks) < 2:

@@ -15,10 +15,13 @@ import pyomo.environ as pyo
 from pyomo.common.modeling import NOTSET
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
+from pyomo.core.kernel.parameter import parameter as kernel_parameter
+from pyomo.core.kernel.variable import variable as kernel_variable
 
 from sensitivity.core.arrays import Floats
 from sensitivity.core.parameters import Family, Label
 from sensitivity.core.process import if_inside, patched
+from sensitivity.frontends.pyomo_kernel import is_kernel
 from sensitivity.frontends.scripts.running import callers
 from sensitivity.frontends.scripts.solver_calls import PYOMO_TOOLS
 from sensitivity.frontends.sources.containers import like
@@ -43,6 +46,7 @@ class Watch:
         self.writes: Counter[tuple[Key, Label]] = Counter()
         self.changed: dict[tuple[Key | None, Label], float] = {}  # the new values
         self.read: set[Key | None] = set()
+        self.read_in_kernel: dict[int, Any] = {}  # by id; its entries can hold no key
         self.by_library: dict[Key | None, bool] = {}  # if one made or fixed it for its own ends
         self._names: Counter[str] = Counter()
         self._declaring = False
@@ -80,6 +84,14 @@ class Watch:
 
             return if_inside(read, method)
 
+        def noted_in_kernel(value: property) -> property:
+            def read(entry: Any) -> Any:
+                if entry.is_fixed():
+                    self.read_in_kernel[id(entry)] = entry
+                return value.__get__(entry)
+
+            return value.getter(if_inside(read, value.__get__))
+
         changes: list[tuple[Any, str, Any]] = [
             (pyo.Param, "construct", if_inside(constructed, construct)),
             (ParamData, "set_value", if_inside(assigned, set_value)),
@@ -89,6 +101,8 @@ class Watch:
             level = vars(VarData)["value"]
             changes += [(kind, "__call__", noted(kind.__call__)) for kind in (ParamData, VarData)]
             changes += [(VarData, "value", level.getter(noted(level.fget)))]
+            kinds = kernel_parameter, kernel_variable
+            changes += [(kind, "value", noted_in_kernel(vars(kind)["value"])) for kind in kinds]
         with patched(*changes):
             yield
 
@@ -151,7 +165,7 @@ def key_of(component: Any) -> Key | None:
 
 def components(model: Any) -> dict[str, Any]:
     """The Params and Vars of a Pyomo model by name, in the model's order."""
-    if not hasattr(model, "component_objects"):
+    if not hasattr(model, "component_objects") or is_kernel(model):
         return {}
     return {each.name: each for each in model.model().component_objects((pyo.Param, pyo.Var))}
 

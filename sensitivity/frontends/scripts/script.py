@@ -1,4 +1,5 @@
-"""A script as a source of builds. Its inputs are its Params, fixed Vars and plain numbers."""
+"""A script as a source of builds. Its inputs are its Params, fixed Vars and plain numbers, and
+the attributes of its PyPSA network."""
 
 import copy
 from collections.abc import Collection, Mapping, Sequence
@@ -12,10 +13,12 @@ from sensitivity.core.arrays import Floats
 from sensitivity.core.batch import Move
 from sensitivity.core.errors import InputError, listing
 from sensitivity.core.parameters import Family, Label
-from sensitivity.frontends.frameworks.models import compile_any
+from sensitivity.frontends.frameworks.models import by_linopy, compile_any, stored_objective
+from sensitivity.frontends.pyomo_kernel import is_kernel, kernel_inputs
 from sensitivity.frontends.scripts import inputs, params
 from sensitivity.frontends.scripts.finding import FUNCTION, Found, Recipe, find_model
 from sensitivity.frontends.scripts.inputs import Number
+from sensitivity.frontends.scripts.networks import NetworkInputs, NetworkWatch
 from sensitivity.frontends.scripts.numbers import Assigned, Numbers, Variable
 from sensitivity.frontends.scripts.origins import Nudged
 from sensitivity.frontends.scripts.params import Change, Key, Watch
@@ -36,6 +39,7 @@ class Places:
     keys: Mapping[str, Key | None] = field(default_factory=dict)  # of the Params and Vars
     numbers: Mapping[str, Number] = field(default_factory=dict)
     writes: Mapping[tuple[Key, Label], int] = field(default_factory=dict)
+    network: NetworkInputs = field(default_factory=NetworkInputs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,7 @@ class Run:
     found: Found
     watch: Watch
     numbers: dict[Variable, Assigned]  # if they were asked for
+    network: NetworkInputs  # the same
 
 
 def run(
@@ -69,8 +74,11 @@ def run(
     by_key = {key: changes[name] for name, key in places.keys.items() if key and name in changes}
     watch = Watch(by_key, places.writes, {key for name in mutable if (key := places.keys[name])})
     numbers = Numbers(by_variable, learning)
+    networks = NetworkWatch(changes, places.network, learning)
     with aloud() if first else quietly(), watch.watching(reads=learning):
-        found = find_model(recipe, numbers)
+        with networks.watching(recipe.code):
+            found = find_model(recipe, numbers)
+        network = networks.inputs(found.model)
     if missed := numbers.missed():
         raise InputError(f"{recipe.path} then no longer assigns {listing(missed)}.")
     program = compile_any(found.model)
@@ -88,7 +96,7 @@ def run(
             )
     if changes:
         program = replace(program, parameters=own.with_values(values))
-    return Run(program, found, watch, numbers.assigned())
+    return Run(program, found, watch, numbers.assigned(), network)
 
 
 def _within(change: Change, start: Label, labels: list[Label], values: Floats) -> Floats:
@@ -105,6 +113,10 @@ def _families(built: Run) -> dict[str, tuple[Family, Key | None]]:
             family = params.immutable_family(component)
         if family:
             found[name] = family, key
+    if is_kernel(built.found.model):  # changed only on the tape, which has all of an unread one
+        for name, entries in kernel_inputs(built.found.model).items():
+            if built.watch.read_in_kernel.keys().isdisjoint(map(id, entries.values())):
+                found[name] = declared[name], (name, 0)
     return found
 
 
@@ -136,8 +148,9 @@ class Script(Source):
 
         declared = _families(base)
         keys = {name: key for name, (_, key) in declared.items()}
-        components = params.components(base.found.model)
-        self.by_pyomo, self.traceable = bool(components), set(keys)
+        self.by_linopy, self.traceable = by_linopy(base.found.model), set(keys)
+        self.stored_objective = None if layers else stored_objective(base.found.model)
+        self.network = base.network
         self.user_params = [name for name in keys if not base.watch.by_library.get(keys[name])]
         sums = {name for each in every for name in each.sums}
         assigned = {
@@ -145,17 +158,24 @@ class Script(Source):
             for variable, was in base.numbers.items()
             if variable.name not in sums or (was.family and was.family.values.any())
         }
-        self.numbers = inputs.named_numbers(assigned, keys, recipe.name or FUNCTION)
+        self.numbers = inputs.named_numbers(
+            assigned, {*keys, *own.positions}, recipe.name or FUNCTION
+        )
         self.unrecorded = {name for name, each in self.numbers.items() if not each.top_level}
+        self.unrecorded |= {family.name for family in self.network.families}
         earlier = earlier or Places()
         self._places = Places(
-            {**earlier.keys, **keys}, {**earlier.numbers, **self.numbers}, base.watch.writes
+            {**earlier.keys, **keys},
+            {**earlier.numbers, **self.numbers},
+            base.watch.writes,
+            self.network,
         )
         self.parameters = replace(
             own,
             families=(
                 *(family for family, _ in declared.values()),
                 *(each.family for each in self.numbers.values()),
+                *self.network.families,
             ),
             immutable=tuple(name for name in own.immutable if name not in keys),
             aliases=(*own.aliases, *inputs.aliases(self.numbers, {*keys, *self.numbers})),
@@ -168,7 +188,9 @@ class Script(Source):
         mutable, read = self.program.parameters.positions, self._base_trace.read
         own = {name: name in read or name not in mutable for name in self.user_params}
         build = self._nudged if self.repeatable else None
-        return inputs.default_inputs(self.parameters, own, self.numbers, self.code, build)
+        return inputs.default_inputs(
+            self.parameters, own, self.numbers, self.network.defaults, self.code, build
+        )
 
     def _nudged(self, edits: Edits) -> Nudged | None:
         try:
@@ -180,6 +202,7 @@ class Script(Source):
         now: dict[str, list[tuple[Label, Family]]] = {
             name: [((), family)] for name, (family, _) in _families(built).items()
         }
+        now |= {family.name: [((), family)] for family in built.network.families}
         for name, number in self.numbers.items():
             found = ((start, built.numbers.get(v)) for start, (v, _) in number.places.items())
             now[name] = [(start, was.family) for start, was in found if was and was.family]
@@ -295,7 +318,7 @@ class Script(Source):
         return Trace.of(built.program, self.parameters, read)
 
     def _notes(self) -> list[str]:
-        notes = [*self._recipe.notes]
+        notes = [*self._recipe.notes, *self.network.notes]
         if not self.repeatable:
             notes.insert(
                 0,
@@ -307,6 +330,18 @@ class Script(Source):
             notes.append(
                 f"The script assigns these more than once: {listing(reused, 20)}. Only the last "
                 "value is the input, so what was built from an earlier one does not move with it."
+            )
+        if altered := self.network.altered:
+            notes.append(
+                f"The script changes these after loading the network: {listing(altered, 20)}. The "
+                "input is the value that it solves with, and nothing else is computed from that."
+            )
+        if read := [
+            name for name in self.program.parameters.positions if name not in self._places.keys
+        ]:
+            notes.append(
+                f"The script reads the values of these pyomo.kernel components, so they are no "
+                f"inputs: {listing(read)}. Vary the numbers that they are made from."
             )
         if stuck := self.parameters.immutable:
             notes.append(

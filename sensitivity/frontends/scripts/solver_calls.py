@@ -44,7 +44,15 @@ def _linopy_has_solver(model: Any, solver_name: str | None = None, *_: Any, **__
     return bool(installed) if solver_name is None else solver_name in installed
 
 
-FRAMEWORKS = (Framework("linopy", "Model", "solve", ("linopy", "pypsa"), _linopy_has_solver),)
+def _pulp_has_solver(problem: Any, /, solver: Any = None, **_: Any) -> bool:
+    solver = solver or problem.solver or sys.modules["pulp.pulp"].LpSolverDefault
+    return bool(solver and solver.available())
+
+
+FRAMEWORKS = (
+    Framework("linopy", "Model", "solve", ("linopy", "pypsa"), _linopy_has_solver),
+    Framework("pulp", "LpProblem", "solve", ("pulp",), _pulp_has_solver),
+)
 
 
 class Stop(BaseException):

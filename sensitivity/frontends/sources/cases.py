@@ -7,7 +7,7 @@ from typing import Any
 from sensitivity.core.case import Case
 from sensitivity.core.errors import InputError, listing, option
 from sensitivity.core.selectors import immutable_message
-from sensitivity.frontends.frameworks.models import compile_any, is_model, is_network
+from sensitivity.frontends.frameworks.models import KINDS, compile_any, is_model, is_network
 from sensitivity.frontends.matrix.inputs import with_matrix_inputs
 from sensitivity.frontends.sources.functions import from_function, from_network
 from sensitivity.frontends.sources.unnamed import WithMatrixInputs, any_moves
@@ -33,7 +33,8 @@ def script_case(
     top_level = [name for name in names if script.numbers[name].top_level]
     if not script.repeatable or script.user_params or any_moves(model, top_level):
         return Case(path.stem, path.stem, model)
-    if any_moves(model, [name for name in names if name not in top_level]):
+    inner = [name for name in names if name not in top_level]
+    if script.network.families or any_moves(model, inner):
         return Case(path.stem, path.stem, Rebuilt(WithMatrixInputs(script, by_default=False)))
     notes = [_UNNAMED]
     if names:
@@ -59,12 +60,13 @@ def object_case(given: Any, inputs: Mapping[str, Any] | None) -> Case:
             )
         if is_network(given):
             return network_case(given, str(given.name or "network"))
-        name = getattr(given, "local_name", "unknown")
-        return _built_case(compile_any(given), "model" if name == "unknown" else name)
+        name = getattr(given, "local_name", getattr(given, "name", None))
+        is_named = isinstance(name, str) and name not in ("unknown", "NoName")
+        return _built_case(compile_any(given), str(name) if is_named else "model")
     if not callable(given):
         raise InputError(
-            f"Cannot solve a {type(given).__name__}. Give a Pyomo, oemof or linopy model, a PyPSA "
-            "network, a function that builds one, a case's name or path, or the result of load()."
+            f"Cannot solve a {type(given).__name__}. Give {KINDS}; a function that builds one; a "
+            "case's name or path; or the result of load()."
         )
     source = from_function(given, inputs)
     name = source.name.removesuffix("()")

@@ -11,7 +11,15 @@ from sensitivity.core.arrays import Floats
 from sensitivity.core.errors import InputError, listing, option, suggestion
 from sensitivity.core.parameters import Parameters
 from sensitivity.core.process import isolated
-from sensitivity.frontends.frameworks.models import compile_any, is_model
+from sensitivity.frontends.frameworks.models import (
+    KINDS,
+    by_linopy,
+    compile_any,
+    is_model,
+    is_network,
+    stored_objective,
+)
+from sensitivity.frontends.frameworks.pypsa_network import network_builder, weighting_notes
 from sensitivity.frontends.scripts.running import failure_in_words, quietly
 from sensitivity.frontends.sources.containers import family_of, with_numbers
 from sensitivity.frontends.sources.grain import TOTAL, parts_of, spelled_keys, whole_parts
@@ -29,7 +37,9 @@ class Function(Source):
         self.name, self.parameters, self._make = name, parameters, make
         with isolated():
             model = make(parameters.values)
-        self.program, self.by_pyomo = compile_any(model), hasattr(model, "component_objects")
+        self.program, self.by_linopy = compile_any(model), by_linopy(model)
+        self.stored_objective = stored_objective(model)
+        self.notes = weighting_notes(model) if is_network(model) else ()
 
     def build(self, edits: Edits) -> Program:
         with quietly():
@@ -38,14 +48,14 @@ class Function(Source):
     def edited(self, edits: Edits) -> "Function":
         changed = copy.copy(self)
         changed.parameters = self.parameters.with_values(edited_values(self.parameters, edits))
-        changed.program = self.build(edits)
+        changed.program, changed.stored_objective = self.build(edits), None
         return changed
 
 
 def from_network(network: Any, name: str) -> Function:
-    from sensitivity.frontends.frameworks.pypsa_network import network_builder
-
-    return Function(name, *network_builder(network))
+    source = Function(name, *network_builder(network))
+    source.stored_objective, source.notes = stored_objective(network), weighting_notes(network)
+    return source
 
 
 def from_function(build: Callable[..., Any], inputs: Mapping[str, Any] | None) -> Function:
@@ -80,8 +90,7 @@ def from_function(build: Callable[..., Any], inputs: Mapping[str, Any] | None) -
             raise InputError(failure_in_words(f"{place} failed", error)) from error
         if not is_model(model):
             raise InputError(
-                f"{name}() returned {model!r:.40}, which is no model. It "
-                "must return a Pyomo, oemof or linopy model, or a PyPSA network."
+                f"{name}() returned {model!r:.40}, which is no model. It must return {KINDS}."
             )
         return model
 
@@ -100,7 +109,7 @@ def from_function(build: Callable[..., Any], inputs: Mapping[str, Any] | None) -
     totals = {each: TOTAL for family in found for each in whole_parts(family) if each not in parts}
     source.defaults = Defaults(parts, optional=totals.keys(), uncounted=totals)
     if left_out:
-        source.notes = (
+        source.notes += (
             f"These arguments of {name}() keep their defaults, and are not among the "
             f"{option('inputs')}: {listing(left_out)}.",
         )

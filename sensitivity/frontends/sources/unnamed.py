@@ -35,7 +35,8 @@ class WithMatrixInputs(Source):
     def __init__(self, script: Source, by_default: bool, layers: tuple[Edits, ...] = ()) -> None:
         self._script, self._by_default, self._layers = script, by_default, layers
         self.name, self.text, self.repeatable = script.name, script.text, script.repeatable
-        self.code, self.notes, self.by_pyomo = script.code, script.notes, script.by_pyomo
+        self.code, self.notes, self.by_linopy = script.code, script.notes, script.by_linopy
+        self.stored_objective = None if any(layers) else script.stored_objective
         self.program = _changed(script.program, layers)
         own, named = self.program.parameters, script.parameters
         kept = [f for f in own.families if by_default or f.name not in named.positions]
