@@ -15,7 +15,9 @@ from sensitivity.core.errors import InputError, NoOptimumError, SensitivityError
 if TYPE_CHECKING:
     from sensitivity.analysis.alternatives.alternatives import alternatives
     from sensitivity.analysis.alternatives.result import Alternatives
+    from sensitivity.analysis.compare import compare
     from sensitivity.analysis.derivatives import Derivatives, derivatives
+    from sensitivity.analysis.duals import Duals, duals
     from sensitivity.analysis.hedge.hedge import hedge
     from sensitivity.analysis.hedge.result import Hedge
     from sensitivity.analysis.indices import indices
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from sensitivity.analysis.ranges.ranges import ranges
     from sensitivity.analysis.risk.result import Risk
     from sensitivity.analysis.risk.risk import risk
+    from sensitivity.analysis.seek import Goal, seek
     from sensitivity.analysis.study import study
     from sensitivity.analysis.validation import validate
     from sensitivity.core.case import Case
@@ -39,6 +42,8 @@ __all__ = [
     "Alternatives",
     "Case",
     "Derivatives",
+    "Duals",
+    "Goal",
     "Hedge",
     "InputError",
     "KKTSystem",
@@ -50,7 +55,9 @@ __all__ = [
     "Solution",
     "__version__",
     "alternatives",
+    "compare",
     "derivatives",
+    "duals",
     "figures",
     "hedge",
     "indices",
@@ -61,6 +68,7 @@ __all__ = [
     "ranges",
     "report",
     "risk",
+    "seek",
     "solve",
     "study",
     "validate",
@@ -74,11 +82,15 @@ _HOMES = {
     "hedge": "analysis.hedge.hedge",
     "Case": "core.case",
     "Derivatives": "analysis.derivatives",
+    "Duals": "analysis.duals",
+    "Goal": "analysis.seek",
     "KKTSystem": "analysis.kkt_system",
     "Report": "reporting.findings",
     "Risk": "analysis.risk.result",
     "Solution": "core.solution",
+    "compare": "analysis.compare",
     "derivatives": "analysis.derivatives",
+    "duals": "analysis.duals",
     "indices": "analysis.indices",
     "init": "inputs.loading",
     "kkt_system": "analysis.kkt_system",
@@ -87,6 +99,7 @@ _HOMES = {
     "ranges": "analysis.ranges.ranges",
     "report": "reporting.report",
     "risk": "analysis.risk.risk",
+    "seek": "analysis.seek",
     "solve": "inputs.solving",
     "study": "analysis.study",
     "validate": "analysis.validation",

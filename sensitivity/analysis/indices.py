@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from sensitivity.analysis import importance, selecting
+from sensitivity.analysis.metric import Measured
 from sensitivity.analysis.results import common, records, result
 from sensitivity.analysis.selecting import PERCENT, Selectors
 from sensitivity.core import tolerances as tol
 from sensitivity.core.batch import Batch, Move
 from sensitivity.core.cost import Budget
-from sensitivity.core.errors import InputError, listing, option, suggestion
+from sensitivity.core.errors import InputError, listing, option
 from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import SolveOptions, Status
-from sensitivity.core.progress import progress
 from sensitivity.core.selectors import Selection
 from sensitivity.core.solution import Slopes, Solution
 from sensitivity.rebuilding.model import Rebuilt
@@ -52,7 +52,8 @@ def indices(
     entries : bool
         Split the inputs into single entries.
     metric : str, optional
-        One of `solution.metrics`, in the objective's place.
+        In the objective's place: one of `solution.metrics`, a variable, a selector for the sum of
+        several, or "dual:NAME".
     changes : dict, optional
         For `dim`, each input's own change by selector: "20%", or a number in the input's unit.
     groups : dict, optional
@@ -75,25 +76,25 @@ def indices(
     >>> table.index[0]
     'fit'
     """
-    if metric is not None and metric not in solution.metrics:
-        remedy = suggestion(metric, solution.metrics) or "This model has none."
-        raise InputError(f"There is no metric named '{metric}'. {remedy}")
+    measured = solution if metric is None else Measured(solution, metric)
     rows, remarks = _selections(solution, parameters, all, entries, changes)
     selections = [each for each in rows if each.name not in remarks]
-    table = _table(solution, rows, per_unit, metric)
+    table = _table(measured, rows, per_unit)
     is_total = table.index.isin(list(remarks))
     narrow = list(table.index[table.pop("near_kink")])
     effects = table.pop("per_percent").to_numpy()[~is_total]
     if changes:
         directions = importance.directions(solution, selections, changes)
-        effects = _common(solution, _slopes(solution, directions, metric), metric)
+        effects = _common(measured, measured.slopes(directions))
     shares, warnings, notes = importance.shares(selections, effects)
     table.insert(4, "dim", pd.Series(shares, table.index[~is_total]))
     if is_total.any():
         table["total"] = is_total
         for name in table.index[is_total]:
             table.loc[name, "reason"] = "; ".join(filter(None, [remarks[name], table.reason[name]]))
-    if metric is None and solution.plan:
+    if isinstance(measured, Measured):
+        notes += _on_metric(measured, table)
+    elif solution.plan:
         notes += _add_changes_on_resolving(solution, rows, per_unit, table)
     if narrow:
         warnings.append(
@@ -103,9 +104,7 @@ def indices(
 
     totals = None
     if grouped := importance.groups(solution, groups):
-        totals = _table(solution, grouped, per_unit, metric).drop(
-            columns=["per_percent", "near_kink"]
-        )
+        totals = _table(measured, grouped, per_unit).drop(columns=["per_percent", "near_kink"])
         totals.insert(4, "dim", [importance.total(each, selections, shares) for each in grouped])
         totals = totals.rename_axis("group")
     size = table[["left", "right"]].abs().max(axis=1).fillna(np.inf)
@@ -115,7 +114,7 @@ def indices(
         [*notes, *_notes(solution, selections, per_unit, table[~is_total])],
         warnings,
         per_unit=per_unit,
-        metric=metric,
+        metric=measured.metric.name if isinstance(measured, Measured) else None,
         groups=records(totals),
     )
 
@@ -166,26 +165,23 @@ def _add_changes_on_resolving(
     return []
 
 
-def _table(
-    solution: Solution, selections: Sequence[Selection], per_unit: bool, metric: str | None
-) -> pd.DataFrame:
-    sides = _slopes(solution, selecting.directions(solution, selections, per_unit), metric)
-    index = per_percent = _common(solution, sides, metric)
+def _table(solution: Solution, selections: Sequence[Selection], per_unit: bool) -> pd.DataFrame:
+    sides = solution.slopes(selecting.directions(solution, selections, per_unit))
+    index = per_percent = _common(solution, sides)
     if per_unit:
         values = [solution.parameters.values[each.positions] for each in selections]
         firsts = np.array([each[0] if np.isfinite(each[0]) else 0 for each in values])
         per_percent = np.where(firsts == 0, 0, index * PERCENT * firsts)
         if uneven := [at for at, each in enumerate(values) if (each != each[0]).any()]:
             directions = selecting.directions(solution, [selections[at] for at in uneven], False)
-            per_percent[uneven] = _common(solution, _slopes(solution, directions, metric), metric)
-    base = solution.objective if metric is None else solution.metrics[metric]
+            per_percent[uneven] = _common(solution, solution.slopes(directions))
     kinks = dict.fromkeys(np.flatnonzero(np.isnan(index)).tolist(), KINK)
     reasons = sides.near_kinks | kinks | sides.reasons
     columns = {
         "index": index,
         "left": sides.left,
         "right": sides.right,
-        "elasticity": per_percent / PERCENT / (base or np.nan) + 0.0,
+        "elasticity": per_percent / PERCENT / (solution.objective or np.nan) + 0.0,
         "reason": [reasons.get(row, "") for row in range(len(index))],
         "per_percent": per_percent,
         "near_kink": np.isin(np.arange(len(index)), list(sides.near_kinks)),
@@ -193,28 +189,20 @@ def _table(
     return pd.DataFrame(columns, pd.Index([each.name for each in selections], name="parameter"))
 
 
-def _common(solution: Solution, sides: Slopes, metric: str | None) -> Any:
+def _common(solution: Solution, sides: Slopes) -> Any:
     # The objective's slopes come with their roundoff cleared. A metric's do not.
-    noise = 0.0 if metric is None else tol.DATA_ROUNDOFF * abs(solution.metrics[metric])
+    noise = tol.DATA_ROUNDOFF * abs(solution.objective) if isinstance(solution, Measured) else 0.0
     return common(sides.left, sides.right, noise)
 
 
-def _slopes(solution: Solution, directions: Any, metric: str | None) -> Slopes:
-    if metric is None:
-        return solution.slopes(directions)
-    count = directions.shape[1]
-    left, right, reasons = np.empty(count), np.empty(count), {}
-    with progress("Differentiating", count) as advance:
-        for column in range(count):
-            direction = directions[:, [column]].toarray()[:, 0]
-            below, above = solution.response(-direction), solution.response(direction)
-            left[column], right[column] = 0.0 - below.metrics[metric], above.metrics[metric]
-            if np.isnan(left[column] + right[column]):
-                reasons[column] = below.reason or above.reason or f"{metric} has no slope here"
-            elif metric in below.not_unique | above.not_unique:
-                reasons[column] = "another optimum with the same objective may give another value"
-            advance(1)
-    return Slopes(left, right, reasons)
+def _on_metric(measured: Measured, table: pd.DataFrame) -> list[str]:
+    still = not table[["left", "right"]].fillna(0).to_numpy().any()
+    if not (still and measured.plan and measured.metric.kind == "variable"):
+        return []
+    return [
+        f"With the plan held, {measured.metric.name} does not move. To find where it does, use "
+        f"`seek` with {option('plan', 'optimize')}, or a study."
+    ]
 
 
 def _notes(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,8 +23,10 @@ from sensitivity.tables import writing
 
 if TYPE_CHECKING:
     from sensitivity.analysis.alternatives.result import Alternatives
+    from sensitivity.analysis.duals import Duals
     from sensitivity.analysis.hedge.result import Hedge
     from sensitivity.analysis.kkt_system import KKTSystem
+    from sensitivity.analysis.seek import Goal
     from sensitivity.reporting.findings import Report
 
 
@@ -38,6 +41,7 @@ class Result:
     written: Sequence[Path] = ()
     rest: str = "--out FILE.xlsx or --json gives them all."  # the rows that are cut
     mismatch: bool = False
+    draw: Callable[..., object] | None = None  # gets the module of figures, and `ax`
 
     def saved(self, path: Path, protected: Collection[Path]) -> Result:
         if path.suffix.lower() == ".json":
@@ -45,6 +49,17 @@ class Result:
         else:
             writing.write_tables(self.tables(), path, protected)
         return replace(self, written=[path])
+
+    def drawn(self, path: Path, protected: Collection[Path]) -> Result:
+        from sensitivity.reporting import figures
+        from sensitivity.reporting.pictures import picture
+
+        assert self.draw is not None
+        if not (found := picture(path.stem, "", partial(self.draw, figures), height=4.2)):
+            return self
+        content = found.svg if path.suffix.lower() == ".svg" else found.png
+        files.write_atomically(path, content, protected)
+        return replace(self, written=[*self.written, path])
 
 
 def of_solution(solution: Solution) -> Result:
@@ -77,8 +92,9 @@ def of_validation(solution: Solution, table: pd.DataFrame) -> Result:
 
 
 def of_risk(solution: Solution, estimates: Risk) -> Result:
+    title, unit = slopes.measured(solution, estimates.metric)
     return Result(
-        lambda: risk.risk(solution.vocabulary, estimates),
+        lambda: risk.risk(replace(solution.vocabulary, objective=title, unit=unit), estimates),
         lambda: {"status": solution.status, **estimates.to_dict()},
         lambda: sheets.risk(estimates),
     )
@@ -100,6 +116,30 @@ def of_alternatives(solution: Solution, found: Alternatives) -> Result:
         found.to_dict,
         lambda: shown.sheets(solution, found),
     )
+
+
+def of_goal(solution: Solution, goal: Goal) -> Result:
+    from sensitivity.reporting.views import seek
+
+    return Result(
+        lambda: seek.seek(solution, goal),
+        goal.to_dict,
+        lambda: seek.sheets(goal),
+        draw=lambda figures, ax: figures.goal(solution, goal, ax=ax),
+    )
+
+
+def of_bridge(solution: Solution, bridge: pd.DataFrame) -> Result:
+    from sensitivity.reporting.views import compare
+
+    result = _of_table(compare.compare, solution, bridge, lambda: compare.sheets(bridge))
+    return replace(result, draw=lambda figures, ax: figures.waterfall(solution, bridge, ax=ax))
+
+
+def of_duals(solution: Solution, found: Duals) -> Result:
+    from sensitivity.reporting.views import duals
+
+    return Result(lambda: duals.duals(solution, found), found.to_dict, lambda: duals.sheets(found))
 
 
 def of_study(solution: Solution, table: pd.DataFrame, out: Path | None) -> Result:

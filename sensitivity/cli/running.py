@@ -19,11 +19,13 @@ if TYPE_CHECKING:
     from sensitivity.reporting.tables import View
 
 Work = Callable[..., "Result"]
+_OURS = {"case", "new", "figure"}  # the options of a command that are dealt with here
 
 
 def as_command(work: Work, own: Sequence[Option], on_a_case: bool) -> Callable[..., None]:
     """`work` gets those of its own options that have a value, after the solution if on a case.
 
+    A command with a second case, `new`, gets the solutions of both.
     If it takes `show`, it can call that with a view and a sentence before it is done.
     """
     names = [option.name for option in own]
@@ -31,7 +33,7 @@ def as_command(work: Work, own: Sequence[Option], on_a_case: bool) -> Callable[.
     if on_a_case:
         taken = {option.usage for option in own}
         shared = (o for o in options.SHARED if o.name not in names and o.usage not in taken)
-        every = [options.CASE, *own, *shared]
+        every = [*([] if "case" in names else [options.CASE]), *own, *shared]
 
     def command(**typed: Any) -> None:
         with streams.handled() as warnings:
@@ -39,7 +41,7 @@ def as_command(work: Work, own: Sequence[Option], on_a_case: bool) -> Callable[.
                 o.name: o.parse(v) for o in every if (v := typed[o.name]) not in (None, [], ())
             }
             json = given.pop("json")
-            passed = {name: given[name] for name in names if name in given}
+            passed = {name: given[name] for name in names if name in given.keys() - _OURS}
             with streams.Diversion() as diversion:
                 if "show" in signature(work).parameters:
                     passed["show"] = partial(_show_early, None if json else diversion)
@@ -69,18 +71,31 @@ def _run(
     limits.check_samples(given.get("samples", 0))
     if "parameters" in given.keys() - passed.keys():
         warnings.add(f"-p has no effect on {work.__name__}.")
-    case = sn.load(given["case"], **only("data", "history", "model", "args"))
+    reading = only("data", "history", "model", "args")
+    cases = [sn.load(name, **reading) for name in only("case", "new").values()]
     warnings.flush()
     path: Path | None = None
     tables = only("scenarios", "decisions").values()
-    sources = (*case.sources, *(table.expanduser() for table in tables))
+    sources = (
+        *(file for case in cases for file in case.sources),
+        *(table.expanduser() for table in tables),
+    )
     if "out" in given.keys() - passed.keys():  # otherwise the work writes its own files
         path = files.destination(given["out"], work.__name__)
         sheets.check(path, sources)
-    solution = sn.solve(case, **only("set", "scale", "require", "decisions", "gap", "time_limit"))
+    figure = given["figure"].expanduser() if "figure" in given else None
+    if figure:
+        files.check_writable(figure, sources)
+        if figure.suffix.lower() not in (".png", ".svg"):
+            raise sn.InputError(f"--figure cannot write {figure.name}. Use .png or .svg.")
+    # Of two cases only the new one is changed, so that a case can be compared with its variant.
+    solving = only("require", "decisions", "gap", "time_limit")
+    solutions = [sn.solve(case, **solving) for case in cases[:-1]]
+    solutions.append(sn.solve(cases[-1], **only("set", "scale"), **solving))
     warnings.flush()
-    result = work(solution, **passed)
-    return result.saved(path, sources) if path else result
+    result = work(*solutions, **passed)
+    result = result.saved(path, sources) if path else result
+    return result.drawn(figure, sources) if figure else result
 
 
 def _show_early(diversion: streams.Diversion | None, view: View, ahead: str) -> None:

@@ -21,6 +21,7 @@ from sensitivity.core.cost import Cost
 from sensitivity.core.names import Names
 from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions
 from sensitivity.core.parameters import Parameters
+from sensitivity.core.ranging import Ranging
 from sensitivity.core.vocabulary import Plan, Vocabulary
 
 # Jupyter asks the object how to show it, but that is the reporting layer's to say.
@@ -169,6 +170,10 @@ class Solution(ABC):
         """
         return lambda batch: self.evaluate(batch, SolveOptions(jobs=1).holding(plan)).objective
 
+    def ranging(self, columns: Ints, rows: Ints) -> Ranging:
+        """The classical table for these places among `variables` and among `duals`."""
+        return Ranging.plain(self.variables.iloc[columns], self.duals.iloc[rows], self.not_unique)
+
     def named(self, plan: Floats) -> Plan:
         """One of `Outcomes.plans`, by the variables' names."""
         return {}
@@ -242,6 +247,9 @@ class DerivedSolution(Solution):
     @property
     def cash_flows(self) -> pd.DataFrame | None:
         return self._base.cash_flows
+
+    def ranging(self, columns: Ints, rows: Ints) -> Ranging:
+        return self._base.ranging(columns, rows)
 
     def named(self, plan: Floats) -> Plan:
         return self._base.named(plan)

@@ -17,7 +17,7 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.outcomes import Status
 from sensitivity.kkt.active_set_method import optimal_point
-from sensitivity.kkt.faces import Varying
+from sensitivity.kkt.faces import Varying, room
 from sensitivity.kkt.point import Point
 from sensitivity.program.layout import Arrays, Layout, linear_program
 from sensitivity.solver.lp import BasisStatus, solve_lp
@@ -91,8 +91,7 @@ class Entries:
         point, arrays = self._point, self._point.arrays
         constraints = np.flatnonzero(self._labels == label)
         columns, rows = np.split(constraints, [np.searchsorted(constraints, len(point.x))])
-        below = np.where(point.at_lower | point.binding, 0, arrays.lower - point.activities)
-        above = np.where(point.at_upper | point.binding, 0, arrays.upper - point.activities)
+        below, above = room(point, point.binding)
         matrix = arrays.normals[rows][:, columns]
         cost = np.zeros(len(columns))
         return columns, linear_program(cost, below[constraints], above[constraints], matrix)
@@ -111,16 +110,21 @@ class Entries:
         point, constraint = self._point, len(self._point.x) + row
         if not self._varying.multipliers[constraint]:
             return float(sign * point.multipliers[constraint])
-        bounds = np.zeros(len(point.basis))
-        bounds[constraint] = sign * self._row_sizes[row]  # HiGHS' tolerances are absolute
-        lower = np.where(point.at_lower, bounds, -np.inf)
-        upper = np.where(point.at_upper, bounds, np.inf)
-        found = optimal_point(replace(point.arrays, lower=lower, upper=upper), point.basis)
+        found = after_shift(point, row, sign)
         if isinstance(found, Status):
             return np.inf if found is Status.INFEASIBLE else np.nan
         return float(sign * found.multipliers[constraint])
 
-    @cached_property
-    def _row_sizes(self) -> Floats:
-        sizes = abs(self._point.arrays.matrix).sum(axis=1)
-        return np.where(sizes > 0, sizes, 1)
+
+def after_shift(point: Point, row: int, sign: float) -> Point | Status:
+    """The cheapest way to follow the tight constraints as a row's bounds move up or down. Its
+    multipliers are optimal at the base point, and give that side's price."""
+    arrays, constraint, bounds = point.arrays, len(point.x) + row, np.zeros(len(point.basis))
+    size = abs(arrays.normals[[constraint]]).sum() or 1  # HiGHS' tolerances are absolute
+    bounds[constraint] = sign * size
+    lower = np.where(point.at_lower, bounds, -np.inf)
+    upper = np.where(point.at_upper, bounds, np.inf)
+    if not arrays.hessian.count_nonzero():
+        return optimal_point(replace(arrays, lower=lower, upper=upper), point.basis)
+    gradient = arrays.normals.T @ (point.multipliers * point.binding)
+    return optimal_point(linear_program(gradient, lower, upper, arrays.matrix), None)

@@ -27,7 +27,7 @@ class Varying:
 
 def varying(point: Point) -> Varying:
     arrays, count = point.arrays, len(point.x)
-    may_move, may_reprice = _candidates(point)
+    may_move, may_reprice = candidates(point)
     flat = np.ones(count, dtype=bool)  # a QP's optima all have the same Hessian @ x
     still = point.binding | ~may_move
     primal = _cone_support(
@@ -45,7 +45,7 @@ def varying(point: Point) -> Varying:
     return Varying(primal[:count], np.roll(dual, count))
 
 
-def _candidates(point: Point) -> tuple[Bools, Bools]:
+def candidates(point: Point) -> tuple[Bools, Bools]:
     """The activities and the multipliers that could differ at another optimum, signs apart.
 
     x can change only by leaving active constraints that have no price, and the multipliers only
@@ -63,6 +63,12 @@ def _candidates(point: Point) -> tuple[Bools, Bools]:
     return np.abs(moved.activities) > moved.activity_tolerance, spare | (repriced.multipliers != 0)
 
 
+def room(point: Point, priced: Bools) -> tuple[Floats, Floats]:
+    """The bounds on each activity's shift from this optimum, if priced constraints stay tight."""
+    below = np.where(point.at_lower | priced, 0, point.arrays.lower - point.activities)
+    return below, np.where(point.at_upper | priced, 0, point.arrays.upper - point.activities)
+
+
 def min_max_slope(point: Point, change: Arrays) -> float | Status:
     """The least, over optimal x, of the largest dL/dp over optimal multipliers.
 
@@ -75,8 +81,7 @@ def min_max_slope(point: Point, change: Arrays) -> float | Status:
                     v, and A v + A.(x + s), keep to the rates of the bounds that are tight
     """
     arrays, x, count = point.arrays, point.x, len(point.x)
-    room_below = np.where(point.at_lower | point.binding, 0, arrays.lower - point.activities)
-    room_above = np.where(point.at_upper | point.binding, 0, arrays.upper - point.activities)
+    room_below, room_above = room(point, point.binding)
     drift = np.concatenate([np.zeros(count), change.matrix @ x])
     follow_below = np.where(point.at_lower, change.lower - drift, -np.inf)
     follow_above = np.where(point.at_upper, change.upper - drift, np.inf)
@@ -85,9 +90,9 @@ def min_max_slope(point: Point, change: Arrays) -> float | Status:
     parts = follow_below, follow_above, change.matrix.data, change.gradient(x)
     unit = max(np.abs(part[np.isfinite(part)]).max(initial=0) for part in parts) or 1
 
-    def stack(room: Floats, follow: Floats) -> Floats:
-        columns = room[:count], follow[:count] / unit
-        return np.concatenate([*columns, room[count:], np.zeros(count), follow[count:] / unit])
+    def stack(shift: Floats, follow: Floats) -> Floats:
+        columns = shift[:count], follow[:count] / unit
+        return np.concatenate([*columns, shift[count:], np.zeros(count), follow[count:] / unit])
 
     blocks = [[arrays.matrix, None], [arrays.hessian, None], [change.matrix / unit, arrays.matrix]]
     problem = linear_program(

@@ -19,6 +19,7 @@ from sensitivity.core.cost import Cost
 from sensitivity.core.errors import SensitivityError
 from sensitivity.core.outcomes import PENDING, Journal, Outcomes, SolveOptions, Status
 from sensitivity.core.parameters import Parameters
+from sensitivity.core.ranging import Ranging
 from sensitivity.core.solution import End, Response, Slopes, Solution, Structure
 from sensitivity.core.vocabulary import Plan
 from sensitivity.finance.ledger import Ledger, cash_flow_table
@@ -34,6 +35,7 @@ from sensitivity.resolve.batch_solver import BatchSolver
 from sensitivity.resolve.blocks.values import SECONDS_BY_BLOCKS, BlockValues, form_at
 from sensitivity.resolve.evaluation import evaluate
 from sensitivity.resolve.outputs import readout
+from sensitivity.resolve.ranging import completed
 from sensitivity.resolve.regions.kinks import first_kink
 from sensitivity.resolve.regions.plan_values import PlanValues
 from sensitivity.resolve.workers import Workers
@@ -216,6 +218,10 @@ class ProgramSolution(MatrixSolution):
             frozenset(names),
             np.concatenate([start[:count], self._duals(start[count:])]),
         )
+
+    def ranging(self, columns: Ints, rows: Ints) -> Ranging:
+        plain, wanted = super().ranging(columns, rows), np.append(columns, len(self.columns) + rows)
+        return completed(plain, self.program, self.neighbourhood, wanted, self.cost.held)
 
     def smooth_end(self, direction: Floats, limit: float) -> End | None:
         if not direction.any():

@@ -5,6 +5,7 @@ A solver is a function from `Arrays` and a time limit to a value that holds noth
     lp.solve_lp, lp.solve_qp       HiGHS      an `Answer`: status, x, multipliers, active set
     interior_point.near_optimum    Clarabel   a start for `kkt`, which finishes it
     milp.best_plan                 HiGHS      a `Best`: a plan with its `Proof`, given a `Search`
+    ranging.basis_ranges           HiGHS      how far each cost and bound leaves a basis optimal
     conflict.conflict              HiGHS      constraints that cannot all hold
 
 `session` and `watching` are HiGHS' side of these, and private to the package.

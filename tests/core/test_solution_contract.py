@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import sensitivity as sn
-from sensitivity.analysis.risk.metric import Measured
+from sensitivity.analysis.metric import Measured
 from sensitivity.analysis.selecting import chosen, direction
 from sensitivity.core.batch import along
 from sensitivity.core.errors import InputError
@@ -43,6 +43,7 @@ KINDS = {
     "rebuilt": (lambda: sn.solve(built), "demand"),
     "project": (lambda: sn.solve("yanbu"), "discount_rate"),
     "measured project": (lambda: Measured(sn.solve("yanbu"), "lcoe"), "discount_rate"),
+    "measured variable": (lambda: Measured(sn.solve(plants(24, params=True)), "bought"), "demand"),
     "measured plan": (lambda: Measured(sn.solve("ontario-today"), "irr"), "fit"),
 }
 

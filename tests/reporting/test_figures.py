@@ -24,6 +24,8 @@ def test_each_figure_returns_its_axes_with_units_and_leaves_the_settings(plan_re
     budgets = sn.study(plan, sweep={"annual_budget": [30e6, 52e6]}, jobs=1)
     hedged = sn.hedge(plan, sigma={"fit": "30%"}, samples=200, frontier=2, foresight=False, jobs=1)
     calls = {
+        "goal": (farm, sn.seek(farm, "fit", 1.1 * farm.objective)),
+        "waterfall": (farm, sn.compare(farm, sn.solve(farm.case, scale={"fit": 1.1}))),
         "frontier": (plan, hedged),
         "typical_day": (sn.solve("mesa"),),
         "schedule": (plan,),

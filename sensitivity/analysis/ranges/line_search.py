@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sensitivity.analysis.metric import Measured
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.batch import Batch, along
@@ -63,6 +64,8 @@ class Line:
     direction: Floats
     options: SolveOptions
     probed: list[Probe] = field(default_factory=list)  # every solve so far
+    # Those of the searches for a target, each of which may stop once it knows its side of that.
+    scouted: list[Probe] = field(default_factory=list)
     # By plan: its value function, and the values that are known already, by step.
     _functions: dict[bytes, Callable[[Batch], Floats]] = field(default_factory=dict)
     _values: dict[bytes, dict[float, float]] = field(default_factory=lambda: defaultdict(dict))
@@ -95,6 +98,13 @@ class Line:
     def holds_plan(self) -> bool:
         """Whether a probe's value is the base plan's, since there is no other or it is held."""
         return self.options.plan != "optimize" or not self.solution.plan
+
+    @cached_property
+    def _chooser(self) -> "Line | None":
+        """For a metric, the line of the model's own objective, by which plans are chosen."""
+        if not isinstance(self.solution, Measured):
+            return None
+        return Line(self.solution.unmeasured, self.direction, replace(self.options, threshold=None))
 
     @property
     def better(self) -> int:
@@ -205,7 +215,7 @@ class Line:
     def _settled_by_holding(self, steps: Floats) -> list[Probe]:
         """Probes for the steps that need no search. A large program with its plan held goes here
         to reuse its bases. And where the base plan beats a threshold, so does the best plan."""
-        plan, threshold = self.base.plan, self.options.threshold
+        plan, threshold = self.base.plan, None if self._chooser else self.options.threshold
         furthest = max((probe.step for probe in self.probed), default=0)
         if self.holds_plan and self.large:
             values = self.held(steps)
@@ -233,6 +243,8 @@ class Line:
                 if not np.isnan(held):
                     probe = replace(probe, objective=held, plan=self.base.plan)
             message, bound = found.messages.get(at, ""), float(found.bound[at])
+            if self._chooser and probe.status is Status.OPTIMAL:
+                bound = probe.objective  # a metric is that of the best plan, and has no gap
             interpolated = bool(found.how[at] == How.INTERPOLATED)
             probes.append(replace(probe, message=message, bound=bound, interpolated=interpolated))
         return probes
@@ -240,7 +252,7 @@ class Line:
     def _improved(self, probe: Probe, plan: Floats | None) -> Probe:
         """The probe, or `plan` if that is known to be better there, as it can be within the gap."""
         value = np.nan if plan is None else self._values[plan.tobytes()].get(probe.step, np.nan)
-        if not self.better * (value - probe.objective) > 0:
+        if self._chooser or not self.better * (value - probe.objective) > 0:
             return probe
         better = replace(probe, objective=value, plan=plan)
         self.probed[self.probed.index(probe)] = better
@@ -271,7 +283,9 @@ class Line:
         """The better of two probes' plans at each step: its value, and which it is."""
         plans = [each.plan for each in (low, high) if each.plan is not None]
         values = np.array([self.held(steps, plan) for plan in plans])
-        best = np.nan_to_num(self.better * values, nan=-np.inf).argmax(axis=0)
+        judge = self if self.holds_plan else self._chooser or self
+        merits = judge.better * np.array([judge.held(steps, plan) for plan in plans])
+        best = np.nan_to_num(merits, nan=-np.inf).argmax(axis=0)
         return values[best, np.arange(len(steps))], [plans[at] for at in best]
 
     def _by_parabola(self, test: Test, low: Probe, high: Probe) -> Callable[[Floats], Bools]:

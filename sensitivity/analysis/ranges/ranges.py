@@ -15,6 +15,7 @@ from sensitivity.analysis.ranges.table import RangeTable
 from sensitivity.analysis.results import result
 from sensitivity.analysis.selecting import PERCENT, Selectors, chosen, direction, directions
 from sensitivity.core import tolerances as tol
+from sensitivity.core.arrays import Floats
 from sensitivity.core.errors import InputError, option
 from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import PlanOption, SolveOptions
@@ -145,22 +146,33 @@ def _searches(
     per_unit: bool = False,
 ) -> Iterator[tuple[Selection, list[RangeSearch]]]:
     """For each input, the searches of its low side and of its high side."""
+    slopes = solution.slopes(directions(solution, selections, per_unit))
+    with progress("Ranges", len(selections)) as advance:
+        for selection, *sides in zip(selections, slopes.left, slopes.right, strict=True):
+            step = direction(solution, selection, per_unit)
+            yield selection, searches_for(solution, step, sides, options, span, per_unit)
+            advance(1)
+
+
+def searches_for(
+    solution: Solution,
+    step: Floats,
+    slopes: Sequence[float],
+    options: SolveOptions,
+    span: float,
+    per_unit: bool = False,
+) -> list[RangeSearch]:
+    """Those of one direction, given the left and the right slope along it."""
     # A wide gap would hide a better plan, so only a large model keeps it. A node limit ends a
     # hard search instead.
     gap = None if solution.cost.large else min(solution.settings.get("gap") or 0.0, tol.MIP_GAP)
     nodes = max(_NODE_LIMIT, _TIMES_THE_BASE * solution.cost.nodes)
     options = replace(options, node_limit=nodes, gap=gap)
     grid, limit = grid_for(solution, span, per_unit), span / (1.0 if per_unit else PERCENT)
-    slopes = solution.slopes(directions(solution, selections, per_unit))
-    with progress("Ranges", len(selections)) as advance:
-        for selection, left, right in zip(selections, slopes.left, slopes.right, strict=True):
-            step = direction(solution, selection, per_unit)
-            searches = [
-                RangeSearch(Line(solution, sign * step, options), sign, sign * slope, grid, limit)
-                for sign, slope in ((-1, left), (1, right))
-            ]
-            yield selection, searches
-            advance(1)
+    return [
+        RangeSearch(Line(solution, sign * step, options), sign, sign * slope, grid, limit)
+        for sign, slope in zip((-1, 1), slopes, strict=True)
+    ]
 
 
 def seeks_profit(solution: Solution) -> bool:

@@ -6,11 +6,11 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any, Literal
 
+from sensitivity.analysis.metric import Measured
 from sensitivity.analysis.risk import tables as risk_tables
 from sensitivity.analysis.risk.correlation import copula_of
 from sensitivity.analysis.risk.estimates import Question, normal_estimate, paper_estimate
 from sensitivity.analysis.risk.first_order import disagreement, linearize, spoilers
-from sensitivity.analysis.risk.metric import Measured
 from sensitivity.analysis.risk.resampling import record_of
 from sensitivity.analysis.risk.result import Risk
 from sensitivity.analysis.risk.sampling import require_domains, sample, scheme_named
@@ -24,7 +24,7 @@ from sensitivity.core.errors import InputError, option, warn
 from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import Method, PlanOption, SolveOptions
 from sensitivity.core.solution import Solution
-from sensitivity.resolve.recourse.commitment import commitment_of, committing
+from sensitivity.resolve.recourse.commitment import Commitment, commitment_of, committing
 
 Sampling = Literal["random", "latin-hypercube", "sobol"]
 
@@ -84,7 +84,8 @@ def risk(
         The variables that the method `committed` keeps at their base values. By default the
         integers, and for the PV plan what is built.
     metric : str, optional
-        One of `solution.metrics`, such as "irr", to measure in place of the objective.
+        What to measure in place of the objective: one of `solution.metrics`, such as "irr", a
+        variable, a selector for the sum of several, or "dual:NAME".
     plan : {"optimize", "hold", "commit"}
         Whether Monte Carlo chooses the integers anew in each sample. With "commit" every figure
         is that of the committed plan, and nothing is solved with foresight.
@@ -108,7 +109,7 @@ def risk(
     >>> list(found.methods)
     ['normal', 'paper', 'monte_carlo']
     """
-    measured = solution if metric is None else Measured(solution, metric)
+    measured = solution if metric is None else Measured(solution, metric).require_value()
     question = Question(confidences(confidence), measured.maximize, target)
     samples = sample_count(samples)
     options = SolveOptions(plan, method, jobs, scheduler, seed)
@@ -116,6 +117,9 @@ def risk(
     committed = committing(solution, replace(options, plan="commit"), commit)
     options = replace(options, commit=committed.commit)
     commitment = commitment_of(solution, options.commit)
+    on_metric = _on_metric(measured)
+    if plan != "commit" and (unpriced := _unpriced(measured, commitment)):
+        commitment, on_metric = None, [*on_metric, unpriced]
     scheme, record = scheme_named(sampling), record_of(solution, block_length)
     draws, assumptions, input_warnings = uncertain_inputs(solution, parameters, sigma)
     for warning in input_warnings:  # now, as one may explain why the draws are refused
@@ -160,16 +164,36 @@ def risk(
         methods,
         linear.shares(),
         *scenarios,
-        notes=[*solution.notes, *warnings, *assumptions, *on_methods],
+        notes=[*solution.notes, *warnings, *assumptions, *on_metric, *on_methods],
         warnings=warnings,
         target=target,
         settings={"samples": samples, "sampling": scheme, "tau": tau, "seed": seed}
         | {"plan": plan, "method": method},
         sobol=sobol_indices(measured, draws, samples, options) if sobol else None,
         history=history,
-        metric=metric,
+        metric=measured.metric.name if isinstance(measured, Measured) else None,
         committed_scenarios=committed_scenarios,
         **simulation.results(tau, [draw.name for draw in draws]),
+    )
+
+
+def _on_metric(measured: Solution) -> list[str]:
+    if not isinstance(measured, Measured) or measured.metric.kind == "metric":
+        return []
+    side = "low" if measured.maximize else "high"
+    tail = f"The levels are for {side} values of {measured.metric.name}, as for the objective."
+    return [tail, *measured.doubts]
+
+
+def _unpriced(measured: Solution, commitment: Commitment | None) -> str:
+    """A sentence, if the metric is the price of a row that a committed plan no longer heeds."""
+    if not (commitment and isinstance(measured, Measured) and measured.metric.kind == "dual"):
+        return ""
+    if {*measured.metric.terms}.isdisjoint(commitment.first.rows):
+        return ""
+    return (
+        f"There is no method `committed`, since {measured.metric.name} is the price of a "
+        "constraint on committed variables alone."
     )
 
 

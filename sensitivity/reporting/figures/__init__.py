@@ -4,6 +4,7 @@ Each takes the solution, then the result that it shows, and draws on `ax` or on 
 returns. Fonts and sizes are those of your own Matplotlib settings, which stay as they are.
 """
 
+from sensitivity.reporting.figures.answers import goal, waterfall
 from sensitivity.reporting.figures.grid import network
 from sensitivity.reporting.figures.hedge import frontier
 from sensitivity.reporting.figures.near_optimal import alternatives, spans
@@ -27,6 +28,7 @@ __all__ = [
     "error_curves",
     "formula_errors",
     "frontier",
+    "goal",
     "network",
     "plans",
     "schedule",
@@ -36,4 +38,5 @@ __all__ = [
     "typical_day",
     "validation",
     "value_curve",
+    "waterfall",
 ]

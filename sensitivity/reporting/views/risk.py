@@ -1,7 +1,6 @@
 """What could be lost, by each method, and what the spread comes from."""
 
 import math
-from dataclasses import replace
 
 import pandas as pd
 
@@ -17,7 +16,7 @@ _USUAL_LEVEL = 0.95
 
 
 def risk(vocabulary: Vocabulary, result: Risk) -> View:
-    vocabulary = measured_by(vocabulary, result)
+    """`vocabulary` has the title and unit of what was measured."""
     own = [name for name in in_order(result) if name != "paper"]
     return tables.view(
         result.notes,
@@ -34,13 +33,6 @@ def risk(vocabulary: Vocabulary, result: Risk) -> View:
         paper=_paper(vocabulary, result),
         errors=_errors(result),
     )
-
-
-def measured_by(vocabulary: Vocabulary, result: Risk) -> Vocabulary:
-    """With the title and unit of the metric that was asked for, if one was."""
-    if (metric := result.metric) is None:
-        return vocabulary
-    return replace(vocabulary, objective=METRIC_TITLES[metric], unit=METRIC_UNITS[metric])
 
 
 def in_order(result: Risk) -> list[str]:

@@ -8,11 +8,11 @@ import pandas as pd
 from sensitivity.analysis.derivatives import Derivatives
 from sensitivity.analysis.indices import KINK
 from sensitivity.analysis.limit_values import MORE, MUCH_MORE
+from sensitivity.analysis.metric import metric_named
 from sensitivity.core.errors import InputError
 from sensitivity.core.outcomes import UNFINISHED
 from sensitivity.core.selectors import select, split_selector
 from sensitivity.core.solution import Solution
-from sensitivity.finance.metrics import METRIC_TITLES, METRIC_UNITS
 from sensitivity.reporting import numbers, tables
 from sensitivity.reporting.tables import MOST_ROWS, Column, Table, View, amounts, blanked, words
 from sensitivity.reporting.views.optimum import NOT_UNIQUE
@@ -21,7 +21,8 @@ from sensitivity.reporting.views.optimum import NOT_UNIQUE
 def measured(solution: Solution, metric: str | None = None) -> tuple[str, str]:
     """The name and the unit of what an index is of."""
     if metric:
-        return METRIC_TITLES[metric], METRIC_UNITS[metric]
+        found = metric_named(solution, metric)
+        return found.title, found.unit
     return solution.vocabulary.objective, solution.vocabulary.unit
 
 
