@@ -113,6 +113,13 @@ COMMIT = _many(
     "Variables that are decided before the inputs are known. By default the integers, and in a "
     "PV plan what is built.",
 )
+METRIC = Option(
+    "metric",
+    "--metric NAME",
+    "In the objective's place: a metric such as irr, a variable or a sum of them, or dual:NAME.",
+    str,
+)
+FIGURE = Option("figure", "--figure FILE", "Draw the result, as .png or .svg.", Path)
 UNCERTAINTY = (
     _many(
         "sigma",
@@ -145,7 +152,7 @@ INDICES = (
     PER_UNIT,
     Option("all", "--all", "Every family of inputs."),
     Option("entries", "--entries", "Every single entry."),
-    Option("metric", "--metric NAME", "The indices of a metric, such as irr or lcoe.", str),
+    METRIC,
     _many("changes", "--change INPUT=X", "An input's own change for DIM.", assignments.changes),
     _many("groups", "--group NAME=A,B", "Inputs to total under one name.", assignments.groups),
 )
@@ -167,7 +174,7 @@ RISK = (
     PARAMETERS,
     *UNCERTAINTY,
     COMMIT,
-    Option("metric", "--metric NAME", "The levels of a metric, such as irr or energy.", str),
+    METRIC,
     *SAMPLING,
 )
 REPORT = (
@@ -191,6 +198,21 @@ HEDGE = (
     Option("node_limit", "--node-limit N", "On the nodes of each search for a plan.", int),
     *(METHOD, SEED, *WORKERS),
 )
+SEEK = (
+    DERIVATIVES[0],
+    Option("target", "--target X", "What to reach; 0.08 is an IRR of 8%.", float, _NEEDED),
+    METRIC,
+    replace(PLAN, default="commit"),
+    *(COMMIT, FIGURE, WORKERS[0]),
+)
+COMPARE = (
+    replace(CASE, usage="OLD", help="The earlier case, of any kind that `solve` takes."),
+    Option("new", "NEW", "The later one. --set and --scale change it alone.", str, _NEEDED),
+    COMMIT,
+    Option("entries", "--entries", "A row for each entry that differs, not for each family."),
+    *(FIGURE, WORKERS[0]),
+)
+DUALS = (_many("outputs", "--output NAME", "Only these variables or constraints."),)
 STUDY = (
     Option("scenarios", "FILE", "A table with a row for each scenario.", Path),
     _many(
