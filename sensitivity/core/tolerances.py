@@ -62,8 +62,15 @@ OTHER_ROOT = 1e-3  # absolute: a rate that moves this far in no distance is anot
 
 
 def noise(objective: Any) -> Any:
-    """The size below which a difference from this objective value, or these, is roundoff."""
-    return OBJECTIVE_ROUNDOFF * abs(objective) + ROUNDOFF
+    """The size below which a difference from this objective value, or these, is roundoff.
+
+    The absolute part is for an objective of about 0. It must not bury one that is merely tiny.
+    """
+    import numpy as np
+
+    size = np.abs(objective)
+    absolute = np.where(size > BURIED, np.minimum(SAME * size, ROUNDOFF), ROUNDOFF)
+    return OBJECTIVE_ROUNDOFF * size + absolute
 
 
 def is_kink(left: Any, right: Any, floor: Any = 0.0) -> Any:

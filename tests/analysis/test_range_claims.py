@@ -141,3 +141,12 @@ def test_a_large_lp_has_the_same_ranges_from_few_solves(monkeypatch):
         ours, theirs = (np.array(t[column].tolist(), dtype=float) for t in (found, expected))
         assert ours == close(theirs, 2e-4)
     assert 0 < len(solves) <= 1.5 * expected_solves(solution, len(names))
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0])
+def test_the_plans_range_does_not_depend_on_the_unit_of_cost(unit):
+    m = pyo.ConcreteModel()
+    m.price, m.own = pyo.Param(initialize=0.1 * unit, mutable=True), pyo.Var(within=pyo.Binary)
+    m.cost = pyo.Objective(expr=unit * (10 + 0.11 * m.own) + m.price * (1 - m.own))
+    table = sn.ranges(sn.solve(m), "price", jobs=1)
+    assert table.loc["price", "plan"][1] == pytest.approx(1.1, abs=1e-6)
