@@ -20,8 +20,12 @@ _OFFSET = r"(?P<sign>[+\u2212-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?"
 _IN_WORDS = re.compile(rf"(?:UTC|GMT)(?: ?{_OFFSET}\b)?", re.IGNORECASE)
 _IN_STAMP = re.compile(rf":\d\d(?:[.,]\d+)? ?(?:[AP]M ?)?(?:(?:Z|UTC|GMT)|(?:UTC|GMT)?{_OFFSET})$")
 _PVGIS_STAMP = re.compile(r"\d{8}(:\d{4}|T\d+Z)")  # always in UTC, as is ISO's compact form with Z
+_TIME_WORD = r"\b(?:times?|timestamps?|time ?zone|tz|hours)\b"
+# "Times are UTC", "all data in UTC" or "UTC timestamps", but not "created at 08:00 UTC".
 _IN_COMMENT = re.compile(
-    rf"\b(?:times?|timestamps?|time ?zone)\b\W*(?:\w+ ){{0,3}}({_IN_WORDS.pattern})", re.IGNORECASE
+    rf"(?:{_TIME_WORD}\W*(?:\w+ ){{0,3}}|\bin |^\W*(?=\S+ {_TIME_WORD}|\S+\s*$))"
+    rf"(?<!not )(?<!not in )({_IN_WORDS.pattern})",
+    re.IGNORECASE,
 )
 
 

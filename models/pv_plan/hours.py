@@ -22,6 +22,7 @@ from .shapes import Key, Shape
 
 _LEAP_DAY = 59 * DAY  # the hours before it
 _FAR_FROM_NOON = 2.5  # hours; a wide time zone and panels that face west explain less
+_MOST_FILLED = 7 * DAY  # hours in a year; a publisher's record often lacks a day or two
 _NEW_YEAR = np.datetime64("2001", "s")  # of any year without a leap day
 _ZONE_KEY = 'the site\'s time zone at the top of the case file, as timezone = "America/Phoenix"'
 
@@ -76,7 +77,10 @@ def _year(record: Record, site: int | None, is_assumed: bool) -> Year:
     if site is not None and offset is not None and (shift or record.publisher):
         assumed = " If the site has another, give `timezone`." if is_assumed else ""
         notes.append(f"Its times are put in standard time, {clocks.in_words(site)}.{assumed}")
-    values, more, in_summer_time = _by_hour(_shifted(_in_equal_steps(record, shift), shift))
+    record, step = _in_equal_steps(record, shift)
+    if record.publisher and offset is not None:  # a gap in the user's own table may be a slip
+        record = _filled(record, step)
+    values, more, in_summer_time = _by_hour(_shifted(record, shift))
     shapes = {
         key: Shape(record.tables[0], column, hourly)
         for (key, column), hourly in zip(record.columns.items(), values.T, strict=True)
@@ -87,15 +91,46 @@ def _year(record: Record, site: int | None, is_assumed: bool) -> Year:
     return Year(shapes, [*notes, *more], in_summer_time)
 
 
-def _in_equal_steps(record: Record, shift: int) -> Record:
-    """Long rows are split, where a market's step changes or the shift is no whole step."""
+def _in_equal_steps(record: Record, shift: int) -> tuple[Record, int]:
+    """With the step in minutes. Rows are split where it changes, or the shift is no whole step."""
     steps = clocks.steps(record.times)
     regular = (steps > 0) & (60 % np.maximum(steps, 1) == 0)
     step = np.gcd.reduce([60, shift, *np.unique(steps[regular])])
     parts = np.where(regular, steps // step, 1)
     split = record.take(np.repeat(np.arange(len(parts)), parts))
     within = np.arange(parts.sum()) - np.repeat(parts.cumsum() - parts, parts)
-    return replace(split, times=split.times + within * step * MINUTE)
+    return replace(split, times=split.times + within * step * MINUTE), int(step)
+
+
+def _filled(record: Record, step: int) -> Record:
+    """Short gaps are interpolated between days, and not between hours, to keep a day's shape."""
+    known = record.take(np.flatnonzero(~np.isnan(record.values).any(axis=1)))
+    known = known.take(np.argsort(known.times, kind="stable"))
+    every = np.arange(record.times.min(), record.times.max() + MINUTE, step * MINUTE)
+    gaps = np.setdiff1d(every[~_hour_of_year(every)[1]], known.times)
+    hours, years = len(gaps) * step / 60, max(len(every) * step / 60 / HOURS, 1)
+    if not 0 < hours <= _MOST_FILLED * years or len(gaps) > len(every) / 10:
+        return record
+    at, wanted = ((times - every[0]) // MINUTE for times in (known.times, gaps))
+    values, day = np.empty((len(gaps), len(record.columns))), 60 * DAY
+    for minute in np.unique(wanted % day):
+        missing, alike = wanted % day == minute, at % day == minute
+        if not alike.any():
+            return record
+        for column, series in enumerate(known.values[alike].T):
+            values[missing, column] = np.interp(wanted[missing], at[alike], series)
+    before = (np.searchsorted(at, wanted) - 1).clip(0)
+    warn(
+        f"{known.place(before[0])}: next to this row the record has a gap. In all, {hours:,.4g} "
+        "hour(s) have no value, and are filled in from the same times on the days around them."
+    )
+    whole = replace(
+        known,
+        rows=np.append(known.rows, known.rows[before]),
+        times=np.append(known.times, gaps),
+        values=np.vstack([known.values, values]),
+    )
+    return whole.take(np.argsort(whole.times, kind="stable"))
 
 
 def _shifted(record: Record, shift: int) -> Record:

@@ -39,6 +39,7 @@ _ERCOT_DATE, _ERCOT_HOUR = ("delivery_date", "oper_day"), ("hour_ending", "deliv
 _ERCOT_FLAG = ("repeated_hour_flag", "dst_flag")
 _ERCOT_OWN = (*_ERCOT_DATE, *_ERCOT_FLAG, "settlement_point", "settlement_point_price", "ercot")
 _ENTSOE_ZONES = {"CET": "Europe/Berlin", "EET": "Europe/Helsinki", "WET": "Europe/Lisbon"}
+_ENTSOE_AREA = re.compile(r"\b(?:BZN|CTA|CTY)\|.+")
 _INTERVAL = re.compile(r"(.*\d:\d\d.*?) [-\u2013] \d.*\d:\d\d.*")
 _CLOCK = re.compile(r"(?:.*\s)?(\d\d?):00(?::00)?\s*(?:([AP])\.?M\.?)?", re.IGNORECASE)
 _NINJA_OUTPUT = ("electricity", "national")
@@ -55,6 +56,7 @@ class Layout:
     times: Times  # at which each row's interval starts, as the file's clock shows it
     clock: clocks.Clock
     columns: dict[str, int | None] = field(default_factory=dict)  # by the shape that they give
+    node: str = ""  # where a header names it
 
 
 def one_series(table: Table, wanted: Collection[str]) -> tuple[Table, int | None, str]:
@@ -172,7 +174,8 @@ def _entsoe(table: Table) -> Layout | None:
         DEMAND: column("actual.?total.?load"),
         PV: column(r"solar[\W_]*actual.?aggregated" + by_type),
     }
-    return Layout("ENTSO-E", times, clock, columns)
+    area = _ENTSOE_AREA.search("\n".join(table.headers))
+    return Layout("ENTSO-E", times, clock, columns, area[0] if area else "")
 
 
 def _ninja(table: Table) -> Layout | None:

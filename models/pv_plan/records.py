@@ -88,11 +88,11 @@ def read_record(
             "From PVGIS, download the hourly data with 'PV power' ticked (column P)."
         )
     _check_one_series(table, layout.times, columns.values())
-    values = [_numbers(table, key[0], column, layout.times) for key, column in columns.items()]
+    values = [_numbers(table, key[0], column, layout) for key, column in columns.items()]
     if len(table.problems) > problems:
         return None
     times, clock = clocks.without_changes(layout.times, layout.clock)
-    rows, numbers = np.arange(len(table)), np.column_stack(values)
+    rows, numbers, node = np.arange(len(table)), np.column_stack(values), node or layout.node
     record = Record((table,), rows, times, clock, columns, numbers, layout.publisher, node)
     return record.take(np.flatnonzero(~np.isnat(times)))
 
@@ -103,14 +103,28 @@ def joined(records: Sequence[Record]) -> list[Record]:
     for record in records:
         kind = record.publisher, record.node, record.clock.offset, tuple(record.columns)
         if (first := alike.setdefault(kind, record)) is not record:
+            new = _beyond(first, record)
             alike[kind] = replace(
                 first,
-                tables=(*first.tables, *record.tables),
-                rows=np.append(first.rows, record.rows + sum(map(len, first.tables))),
-                times=np.append(first.times, record.times),
-                values=np.vstack([first.values, record.values]),
+                tables=(*first.tables, *new.tables),
+                rows=np.append(first.rows, new.rows + sum(map(len, first.tables))),
+                times=np.append(first.times, new.times),
+                values=np.vstack([first.values, new.values]),
             )
     return list(alike.values())
+
+
+def _beyond(first: Record, later: Record) -> Record:
+    """The rows that a later file adds. Downloads may overlap, but then they must agree."""
+    _, old, new = np.intersect1d(first.times, later.times, return_indices=True)
+    differ = ~np.isclose(first.values[old], later.values[new], equal_nan=True).all(axis=1)
+    if differ.any():
+        at = int(differ.argmax())
+        raise InputError(
+            f"{later.place(new[at])}: {listing([kind for kind, _ in later.columns])} is given for "
+            f"this time in {first.place(old[at])} too, with another value. Keep one of the files."
+        )
+    return later.take(np.flatnonzero(~np.isin(later.times, first.times)))
 
 
 def _own_layout(table: Table) -> tuple[Layout, set[int | None]]:
@@ -164,15 +178,20 @@ def _check_one_series(table: Table, times: Times, shape_columns: Collection[int]
     )
 
 
-def _numbers(table: Table, kind: str, column: int, times: Times) -> Floats:
+def _numbers(table: Table, kind: str, column: int, layout: Layout) -> Floats:
     values = table.numbers(column, blanks=_BLANKS)
     empty = np.array([text_of(cell).lower() in _BLANKS for cell in table.cells(column)])
-    for row in np.flatnonzero(empty & ~clocks.may_change(times)):
-        table.complain(int(row), column, "the cell is empty. Fill in a number.")
+    gaps = np.flatnonzero(empty & ~clocks.may_change(layout.times)).tolist()
+    if not layout.publisher:
+        for row in gaps:
+            table.complain(row, column, "the cell is empty. Fill in a number.")
+    elif len(gaps) > len(table) / 2:  # fewer may be few in a year of such files
+        problem = f"{empty.sum():,} of the {len(table):,} rows have no value."
+        table.complain(gaps[0], column, f"{problem} Download a year that is complete.")
     standby = (values < 0) & (values >= -_STANDBY * np.nan_to_num(values).max())
     if kind == PV and standby.any():
         place = table.place(int(standby.argmax()), column)
         warn(f"{place}: the output is just below zero in {standby.sum():,} row(s), and taken as 0.")
         values = np.where(standby, 0, values)
-    shapes.check_values(kind, Shape(table, column, values))
+    shapes.check_values(kind, Shape(table, column, values), is_published=bool(layout.publisher))
     return values

@@ -23,6 +23,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _NO_VALUE = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)  # with either sign
+_DIP = 0.1  # of the mean: a price no further below zero is an ordinary noon, and no slip of sign
 _HINTS = {
     among("pv", "solar", "pv_output", "pv_capacity_factor"): "pv_shape",
     among("demand", "load", "load_shape"): "demand_shape",
@@ -75,7 +76,7 @@ def check_other_columns(table: Table, used: set[int | None], quiet: bool = False
             warn(f"{table.place(None, column)}: this is no shape, so the column is not used.")
 
 
-def check_values(kind: str, shape: Shape) -> None:
+def check_values(kind: str, shape: Shape, is_published: bool = False) -> None:
     """Of a table's rows. A price can be below zero, but output and demand cannot."""
     sizes = np.abs(np.nan_to_num(shape.values))
     marks = np.isin(sizes, _NO_VALUE)
@@ -95,10 +96,10 @@ def check_values(kind: str, shape: Shape) -> None:
     row = int(negative[0])
     others = f", as are {len(negative) - 1:,} more below it" if len(negative) > 1 else ""
     problem = f"{kind} is negative ({shape.values[row]:g}){others}"
-    if kind == PRICE:
-        warn(f"{shape.table.place(row, shape.column)}: {problem}. It costs money to sell then.")
-    else:
+    if kind != PRICE:
         shape.table.complain(row, shape.column, f"{problem}, but must be at least 0.")
+    elif not is_published and -shape.values[negative].min() > _DIP * sizes.mean():
+        warn(f"{shape.table.place(row, shape.column)}: {problem}. It costs money to sell then.")
 
 
 def scaled(shape: Shape, hours: Floats) -> Floats:

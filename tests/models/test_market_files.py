@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from market_layouts import HOUR, PRICE, SUN, TIMES, plain, write
 from sample_case import edit, plan_inputs, refusal
-from sensitivity.models.pv_plan import publishers
+from sensitivity.models.pv_plan import clocks, publishers
 
 import sensitivity as sn
 from benchmarks.slices import edited
@@ -104,6 +104,7 @@ LAYOUTS = {
         "more": PACIFIC + 'node = "node_a"\n',
     },
     "UTC in a header": lambda: {"prices": in_utc("time_utc"), "more": PACIFIC},
+    "UTC in other words": lambda: {"prices": in_utc(top="# Data in UTC\n"), "more": PACIFIC},
     "UTC in a comment": lambda: {"prices": in_utc(top="# All times are UTC\n"), "more": PACIFIC},
 }
 
@@ -160,6 +161,69 @@ def test_monthly_files_and_a_file_of_load(tmp_path):
     assert "744 of the year's 8,760 hours are missing" in refusal(plan_inputs, path)
 
 
+def test_a_publishers_gap_is_filled_from_the_days_around_it(tmp_path):
+    """ENTSO-E's German prices lack the day on which the clocks go back, in several years."""
+    rows, expected = frame(markets.entsoe(2023)), PRICE.copy()
+    rows.iloc[rows.iloc[:, 0].str.startswith("29.10.2023").to_numpy(), 1] = "N/A"
+    day = np.flatnonzero(TIMES.normalize() == "2023-10-29")
+    expected[day] = (PRICE[day - 24] + PRICE[day + 24]) / 2
+    first, last = day[0] - 1, day[-1]  # the day has 25 hours, so 23:00 is missing twice
+    expected[[first, last]] = np.interp([1, 2], [0, 3], PRICE[[first - 24, last + 24]])
+    with pytest.warns(sn.SensitivityWarning, match="25 hour.*filled in"):
+        check(write(tmp_path, csv(rows)), price_shape=expected)
+
+
+def test_rows_that_a_publisher_left_out_are_filled_up_to_a_week(tmp_path):
+    rows, expected = frame(markets.caiso()), PRICE.copy()
+    expected[100] = (PRICE[76] + PRICE[124]) / 2
+    with pytest.warns(sn.SensitivityWarning, match="row 101: .* 1 hour"):
+        check(write(tmp_path, csv(rows.drop(100)), more=PACIFIC), price_shape=expected)
+    path = write(tmp_path, csv(rows.drop(range(100, 269))), more=PACIFIC)
+    assert "169 of the year's 8,760 hours are missing" in refusal(plan_inputs, path)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        (lambda: plain("price_shape", PRICE), lambda: plain("price_shape", OTHER), "another value"),
+        (lambda: markets.ercot(A=PRICE), lambda: markets.ercot(A=OTHER), "another value"),
+        (
+            lambda: markets.entsoe(2023),
+            lambda: markets.entsoe(2022).replace("DE-LU", "FR"),
+            "price_shape is in .* and in",
+        ),
+    ],
+)
+def test_files_of_two_series_are_never_averaged(tmp_path, first, second, message):
+    path = write(tmp_path, first())
+    (tmp_path / "second.csv").write_text(second())
+    edit(path, '"prices.csv"', '["prices.csv", "second.csv"]')
+    assert re.search(message, refusal(plan_inputs, path))
+
+
+def test_downloads_that_overlap_are_joined(tmp_path):
+    rows = frame(markets.caiso())
+    path = write(tmp_path, csv(rows[:5000]), more=PACIFIC)
+    (tmp_path / "second.csv").write_text(csv(rows[4976:]))
+    edit(path, '"prices.csv"', '["prices.csv", "second.csv"]')
+    check(path)
+
+
+@pytest.mark.parametrize(
+    ("comment", "clock"),
+    [
+        ("# UTC timestamps", "UTC"),
+        ("# UTC", "UTC"),
+        ("# tz: UTC+1", "UTC+1"),
+        ("# Created at 08:00 UTC", ""),
+        ("# Times are not UTC", ""),
+        ("# Times are not in UTC", ""),
+    ],
+)
+def test_what_a_comment_says_of_the_clock(comment, clock):
+    assert clocks.in_comments([comment]) == clock
+
+
 def test_a_markets_load_is_not_read_without_a_network(tmp_path):
     """South Australia's demand falls below zero at times."""
     rows = frame(markets.aemo())[11::12].assign(TOTALDEMAND="-20")
@@ -198,6 +262,11 @@ def test_entsoe_gives_load_and_pv(tmp_path):
         (lambda: {"prices": csv(frame(hubs()).iloc[:, [0, 1, 2, 4]])}, "more rows repeat a time"),
         (lambda: {"more": 'timezone = "Phoenix"\n'}, "Did you mean 'America/Phoenix'"),
         (lambda: {"more": 'timezone = "../x"\n'}, "there is no time zone '../x'"),
+        (lambda: {"prices": markets.entsoe(2023), "more": 'node = "FR"\n'}, "no node 'FR'.*DE-LU"),
+        (
+            lambda: {"prices": csv(frame(markets.caiso()).assign(MW="-"))},
+            "8,760 rows have no value",
+        ),
         (lambda: {"prices": markets.caiso()}, "is in UTC, and nothing tells.*timezone ="),
         (lambda: {"prices": in_utc("time (GMT)")}, "is in UTC, and nothing tells"),
         (lambda: {"pv": markets.ninja().replace("Solar PV", "Wind")}, "wind turbines"),
