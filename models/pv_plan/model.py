@@ -18,6 +18,7 @@ from ..insolation import HEADER, read_history
 from .equations import capacity, contract, money, paper, slices, storage
 from .inputs import KILO, PlanInputs
 from .results import BY_PERIOD, DECISIONS, Site
+from .schema import INPUTS
 from .vocabulary import PlanVocabulary
 
 _RECORDED = Recorded("weather", read_history, HEADER, is_factor=True)
@@ -41,7 +42,7 @@ def compile_plan(inputs: PlanInputs) -> Program:
     kinds = program.layout.integers.reshape(-1, len(inputs.building), len(inputs.zones))
     return replace(
         program,
-        parameters=Parameters(families),
+        parameters=Parameters(families, left_out=tuple(sorted(INPUTS.keys() - inputs.families))),
         vocabulary=PlanVocabulary.of(inputs, _sites(m), _cells(m)),
         recorded=_RECORDED if "weather" in inputs.families else None,
         counts=tuple(group for blocks in kinds for group in (blocks.ravel(), *blocks, *blocks.T)),

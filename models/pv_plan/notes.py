@@ -9,10 +9,11 @@ from sensitivity.core.arrays import Floats
 from sensitivity.core.errors import listing
 
 from ..financing import horizon_notes
-from .inputs import BASE_MVA, KILO, PV, PlanInputs
+from .inputs import BASE_MVA, KILO, PRICE, PV, PlanInputs
 from .results import Results
 
 _CLEAR_NOON = 0.8  # of its capacity, about what PV gives at noon under a clear sky
+_ABOVE_CAPACITY = 1.1  # more than cold, clear weather explains
 _SUN, _LOAD = 0, 1  # nodes that no zone's name can equal
 
 
@@ -25,8 +26,31 @@ def plan_notes(results: Results) -> list[str]:
         *_on_noon_at_connections(results),
         *(_on_noon(results) if inputs.has_network else ()),
         *on_horizon(inputs),
+        *_on_negative_prices(inputs),
+        *on_peak(inputs),
         *made,
     ]
+
+
+def on_peak(inputs: PlanInputs, most: float = _ABOVE_CAPACITY) -> list[str]:
+    if inputs.slices is None:
+        return []
+    peaks = inputs.slices.shapes[PV] * inputs.families["pv_capacity_factor"].values
+    part, zone = np.unravel_index(peaks.argmax(), peaks.shape)
+    if peaks[part, zone] <= most:
+        return []
+    return [
+        f"In the slice '{inputs.slices.names[part]}', PV in {inputs.zones[zone]} gives "
+        f"{peaks[part, zone]:.0%} of its capacity. pv_shape is scaled to a mean of "
+        "pv_capacity_factor, so check that the two belong together."
+    ]
+
+
+def _on_negative_prices(inputs: PlanInputs) -> list[str]:
+    if inputs.slices is None or not inputs.has_market:
+        return []
+    hours = inputs.slices.hours @ (inputs.slices.shapes[PRICE] < 0).any(axis=1)
+    return [f"The market price is below zero for {hours:,.0f} hours a year."] if hours else []
 
 
 def on_horizon(inputs: PlanInputs) -> list[str]:

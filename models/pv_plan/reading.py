@@ -1,11 +1,12 @@
 """From a case file and its tables to the checked inputs of a PV plan."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import product
 from typing import Any
 
 import numpy as np
 
+from sensitivity.core import tolerances as tol
 from sensitivity.core.errors import listing, warn
 from sensitivity.core.parameters import YEAR, Family
 from sensitivity.inputs.case_file import CaseFile
@@ -14,13 +15,13 @@ from sensitivity.tables.table import Table
 
 from ..financing import read_financing, require, warn_of_land
 from . import limits, tables
-from .inputs import PV, SITE_COSTS, Line, PlanInputs
-from .notes import on_horizon
+from .inputs import PRICE, PV, SITE_COSTS, Line, PlanInputs, Slices
+from .notes import on_horizon, on_peak
 from .schema import FRACTION, INPUTS, LINE, NETWORK, ZONE, Horizon, PlanCase
 from .slicing import read_slices
 from .tables import Axis, Given
 
-_ABOVE_CAPACITY = 1.1  # PV that gives this much of its capacity has the wrong shape or level
+_FAR_ABOVE_CAPACITY = 1.2  # PV that gives this much of its capacity has the wrong shape or level
 _BOUNDS = {
     *("capital_budget", "annual_budget", "total_budget"),
     *("zone_limit", "interconnection_limit", "demand"),
@@ -156,14 +157,24 @@ def _warn_of_shapes(case_file: CaseFile, inputs: PlanInputs) -> None:
             place = case_file.place("inputs.storage_cost")
             warn(f"{place}: without `slices`, storage has no hours to move energy between.")
         return
-    peaks = inputs.slices.shapes[PV] * inputs.families["pv_capacity_factor"].values
-    part, zone = np.unravel_index(peaks.argmax(), peaks.shape)
-    if peaks[part, zone] > _ABOVE_CAPACITY:
-        warn(
-            f"{case_file.place('slices')}: in the slice '{inputs.slices.names[part]}', PV in "
-            f"{inputs.zones[zone]} gives {peaks[part, zone]:.0%} of its capacity. pv_shape is "
-            "scaled to a mean of pv_capacity_factor, so check that the two belong together."
-        )
+    for note in [*on_peak(inputs, _FAR_ABOVE_CAPACITY), *_on_flat_zones(inputs, inputs.slices)]:
+        warn(f"{case_file.place('slices')}: {note}")
+
+
+def _on_flat_zones(inputs: PlanInputs, slices: Slices) -> Iterator[str]:
+    """A zone that was added without its shape would sell at night, or miss the low noon price."""
+    zones = np.array(inputs.zones)
+    can_build = inputs.families["pv_capacity_factor"].values > 0
+    if "zone_limit" in inputs.families:
+        can_build &= inputs.families["zone_limit"].values > 0
+    flat = {kind: np.ptp(slices.shapes[kind], axis=0) <= tol.NEGLIGIBLE for kind in (PV, PRICE)}
+    effects = {PV: "PV there gives as much by night as by day", PRICE: "the price there is flat"}
+    for kind, effect in effects.items():
+        if not flat[kind].all() and len(bare := zones[flat[kind] & can_build]):
+            yield (
+                f"Other zones have a {kind}, but there is none for {listing(bare.tolist())}, so "
+                f"{effect}. Give {kind}[{bare[0]}], or a {kind} for all zones."
+            )
 
 
 def _check_horizon(case_file: CaseFile, horizon: Horizon) -> None:
@@ -318,6 +329,14 @@ def _warn_of_unit(name: str, given: Given) -> None:
             f"{given.place(tuple(closed[0]))}: line_limit is 0, so the line carries nothing. In "
             "MATPOWER 0 means no limit; for that, give a large number."
         )
+    if spec.may_be_empty and YEAR in spec.axes:
+        lapses = np.argwhere(np.isinf(sizes) & np.isfinite(sizes).any(axis=0))
+        if len(lapses):
+            warn(
+                f"{given.place(tuple(lapses[0]))}: the cell is empty, so there is no {name} in "
+                "that year, though there is in others. Repeat the number, or give 0 for a site "
+                "that is not yet connected."
+            )
     odd = ((sizes < spec.usual[0]) | (sizes > spec.usual[1])) & (sizes > 0) & np.isfinite(sizes)
     if odd.any():
         at = tuple(np.argwhere(odd)[0])

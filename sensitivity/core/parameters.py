@@ -63,6 +63,7 @@ class Parameters:
     aliases: tuple[Alias, ...] = ()
     # Families that a version 1 journal takes for constants, unless its study moves them.
     implicit: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()  # optional inputs of the model that this case does not give
 
     @cached_property
     def values(self) -> Floats:

@@ -114,6 +114,12 @@ def split_selector(parameters: Parameters, text: str) -> tuple[list[Family], Pat
     for name in (text[:cut].strip() for cut in cuts):
         if name in parameters.immutable:
             raise InputError(immutable_message([name]))
+        if name in parameters.left_out:
+            raise InputError(
+                f"Selector '{text}': the case leaves {name} out, so it has no value to change. "
+                "First give it one in the case's [inputs]: 0 for a cost, or a large number for "
+                "an upper limit."
+            )
     name = text[: text.rfind("[")] if text.endswith("]") and "[" in text else text
     remedy = suggestion(name, parameters.positions) or "This model has no named inputs."
     raise InputError(f"Selector '{text}': there is no input named '{name}'. {remedy}")

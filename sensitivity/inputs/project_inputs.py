@@ -125,9 +125,9 @@ def read_inputs(
         for name in symbols
     }
     further = {name: getattr(case, name) for name in sections}
-    return Inputs(
-        case.horizon, Parameters(tuple(families)), symbols, titles, case.provenance, further
-    )
+    left_out = tuple(name for name in specs if name not in symbols)
+    parameters = Parameters(tuple(families), left_out=left_out)
+    return Inputs(case.horizon, parameters, symbols, titles, case.provenance, further)
 
 
 def compounded(rates: ByYear) -> dict[int, Any]:

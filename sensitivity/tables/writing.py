@@ -100,7 +100,7 @@ def _defused(value: Any) -> Any:
 
 def _fill(sheet: Any, rows: Sequence[list[Any]]) -> None:
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
+    from openpyxl.styles import Alignment, Font
     from openpyxl.utils import get_column_letter
 
     def cell(value: Any, bold: bool) -> Any:
@@ -124,5 +124,11 @@ def _fill(sheet: Any, rows: Sequence[list[Any]]) -> None:
         longest = max((len(value) for value in column if isinstance(value, str)), default=0)
         sheet.column_dimensions[get_column_letter(number)].width = min(max(longest, 12) + 2, 80)
     sheet.freeze_panes = "A2"
+    apart = Alignment(horizontal="left", indent=1)  # from the number that a unit or note follows
+    described = [at for at, header in enumerate(rows[0]) if at and header in ("unit", "note")]
     for number, row in enumerate(rows):
-        sheet.append([cell(value, bold=number == 0) for value in row])
+        cells = [cell(value, bold=number == 0) for value in row]
+        for at in described:
+            if isinstance(row[at], str):
+                cells[at].alignment = apart
+        sheet.append(cells)

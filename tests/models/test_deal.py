@@ -249,6 +249,36 @@ def test_a_share_or_a_limit_that_looks_lost_draws_a_warning(tmp_path):
     assert "nothing limits what is built" in warnings_of(unlimited)[0]
 
 
+@pytest.mark.parametrize("shape", ["pv_shape", "price_shape"])
+def test_a_zone_without_the_shape_that_others_have_draws_a_warning(tmp_path, shape):
+    write(tmp_path)
+    SLICES.rename(columns={shape: f"{shape}[A]"}).to_csv(tmp_path / "slices.csv")
+    (warning,) = warnings_of(tmp_path)
+    assert f"Give {shape}[B]" in warning
+
+
+def test_a_connection_limit_that_lapses_in_some_years_draws_a_warning(tmp_path):
+    limits = pd.DataFrame({"A": 17.0, "B": np.nan}, pd.Index(YEARS, name="year"))
+    write(tmp_path, ZONES.iloc[:, :-1], {"interconnection_limit": "limits.csv"})
+    limits.to_csv(tmp_path / "limits.csv")
+    assert not warnings_of(tmp_path)
+    limits.loc[2032, "A"] = np.nan
+    limits.to_csv(tmp_path / "limits.csv")
+    (warning,) = warnings_of(tmp_path)
+    assert "row 4, column B (A): the cell is empty" in warning
+
+
+def test_pv_far_above_its_capacity_draws_a_warning(tmp_path):
+    (warning,) = warnings_of(write(tmp_path, ZONES.assign(pv_capacity_factor=[0.25, 0.4])))
+    assert "'noon', PV in B gives 140% of its capacity" in warning
+
+
+def test_an_input_that_the_case_leaves_out_is_named_as_such(deal):
+    for solution, name in ((deal, "labour_cost[2030,A]"), (sn.solve("solar-plant"), "land_cost")):
+        with pytest.raises(sn.InputError, match=r"leaves la\w+_cost out.*\[inputs\]"):
+            sn.indices(solution, [name])
+
+
 def test_a_workbook_as_people_edit_it(tmp_path):
     (path,) = sn.init(write(tmp_path), tmp_path / "book", xlsx=True)
     book = load_workbook(path)
@@ -329,12 +359,15 @@ def test_a_workbook_explains_each_key_and_column(tmp_path):
     assert {*sheets["notes"]["column"]} == {"zone", "slice", *ZONES, *SLICES}
 
 
-@pytest.mark.filterwarnings("ignore::sensitivity.SensitivityWarning")
+@pytest.mark.filterwarnings("error::sensitivity.SensitivityWarning")
 def test_basin_has_the_npv_of_a_separate_model():
     basin = sn.solve("basin")
     assert basin.status == "optimal"
     assert basin.objective == pytest.approx(96_908_580.33, abs=0.01)
     assert basin.vocabulary.capacity(basin.plan) == {"PV": 290, "storage": 150}
+    notes = " ".join(basin.vocabulary.notes(basin))
+    assert "below zero for 368 hours" in notes
+    assert "111% of its capacity" in notes
     dearer = pd.DataFrame({"scale:unit_cost": [1.15], "capital_budget": 1e9, "annual_budget": 5e8})
     found = sn.study(basin, dearer, plan="hold", jobs=1)["objective"]
     assert found.item() == pytest.approx(81_274_834.93, abs=0.01)
