@@ -118,9 +118,9 @@ def _notes(solution: Solution, found: Ranging) -> Iterator[str]:
         )
     if count := int(at_kink(found.constraints).sum()):
         yield (
-            f"The optimum is degenerate: {count:,} constraint(s) have no one price. `left` is the "
-            "price of a decrease and `right` that of an increase, and a side that is infeasible "
-            "has none. `dual` is only one of the values between them."
+            f"The optimum is degenerate: in {count:,} constraint(s) a decrease (`left`) and an "
+            "increase (`right`) have different prices, or one of them is infeasible and has none. "
+            "The solver's `dual` is then only one of the values between the two."
         )
     variables = found.variables
     if count := int((~variables["unique"]).sum()):

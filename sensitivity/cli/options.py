@@ -206,7 +206,7 @@ SEEK = (
     *(COMMIT, FIGURE, WORKERS[0]),
 )
 COMPARE = (
-    replace(CASE, usage="OLD", help="The earlier case, of any kind that `solve` takes."),
+    Option("old", "OLD", "The earlier case, of any kind that `solve` takes.", str, _NEEDED),
     Option("new", "NEW", "The later one. --set and --scale change it alone.", str, _NEEDED),
     COMMIT,
     Option("entries", "--entries", "A row for each entry that differs, not for each family."),

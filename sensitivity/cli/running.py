@@ -19,13 +19,13 @@ if TYPE_CHECKING:
     from sensitivity.reporting.tables import View
 
 Work = Callable[..., "Result"]
-_OURS = {"case", "new", "figure"}  # the options of a command that are dealt with here
+_OURS = {"old", "new", "figure"}  # the options of a command that are dealt with here
 
 
 def as_command(work: Work, own: Sequence[Option], on_a_case: bool) -> Callable[..., None]:
     """`work` gets those of its own options that have a value, after the solution if on a case.
 
-    A command with a second case, `new`, gets the solutions of both.
+    A command on two cases, `old` and `new`, gets the solutions of both.
     If it takes `show`, it can call that with a view and a sentence before it is done.
     """
     names = [option.name for option in own]
@@ -33,7 +33,7 @@ def as_command(work: Work, own: Sequence[Option], on_a_case: bool) -> Callable[.
     if on_a_case:
         taken = {option.usage for option in own}
         shared = (o for o in options.SHARED if o.name not in names and o.usage not in taken)
-        every = [*([] if "case" in names else [options.CASE]), *own, *shared]
+        every = [*([] if "old" in names else [options.CASE]), *own, *shared]
 
     def command(**typed: Any) -> None:
         with streams.handled() as warnings:
@@ -72,7 +72,7 @@ def _run(
     if "parameters" in given.keys() - passed.keys():
         warnings.add(f"-p has no effect on {work.__name__}.")
     reading = only("data", "history", "model", "args")
-    cases = [sn.load(name, **reading) for name in only("case", "new").values()]
+    cases = [sn.load(name, **reading) for name in only("case", "old", "new").values()]
     warnings.flush()
     path: Path | None = None
     tables = only("scenarios", "decisions").values()

@@ -64,7 +64,8 @@ def optimum(arrays, k=0, step=0.0):
     limits = np.append(upper[count:], -lower[count:])
     kept = np.isfinite(limits)
     matrix = vstack([arrays.matrix, -arrays.matrix], format="csr")[kept]
-    found = linprog(cost, matrix, limits[kept], bounds=np.c_[lower, upper][:count])
+    tight = {f"{side}_feasibility_tolerance": 1e-10 for side in ("primal", "dual")}
+    found = linprog(cost, matrix, limits[kept], bounds=np.c_[lower, upper][:count], options=tight)
     return found.fun if found.status == 0 else np.nan
 
 

@@ -16,7 +16,9 @@ _MARKS = {BASIS: "the basis's limits", UNKNOWN: "limits unknown"}
 def duals(solution: Solution, found: Duals) -> View:
     variables = _first(found.variables, found.variables["value"])
     held = variables.index.isin(list(solution.plan))
-    remarks = np.where(held, "held", np.where(variables["unique"], "", NOT_UNIQUE))
+    tied = variables["cost_low"] == variables["cost_high"]
+    doubts = np.where(tied | variables["cost"].isna(), NOT_UNIQUE, f"reduced cost {NOT_UNIQUE}")
+    remarks = np.where(held, "held", np.where(variables["unique"], "", doubts))
     columns = [
         words("Variable", variables.index),
         _numbers("Value", variables["value"]),
