@@ -137,6 +137,18 @@ def hedge(solution: Solution, **given: Any) -> Result:
 
 
 @_command(
+    options.ALTERNATIVES,
+    "alternatives basin",
+    "alternatives network.nc --commit Generator-p_nom --within 0.02",
+)
+def alternatives(solution: Solution, **given: Any) -> Result:
+    """Find the next-best plans, and how far each decision can move."""
+    from sensitivity.cli.results import of_alternatives
+
+    return of_alternatives(solution, sn.alternatives(solution, **given))
+
+
+@_command(
     options.STUDY,
     "study ontario scenarios.csv --out results/study.csv",
     "study ontario --sweep 'fit=0.1:0.5:21' --output irr",

@@ -213,6 +213,21 @@ COMPARE = (
     *(FIGURE, WORKERS[0]),
 )
 DUALS = (_many("outputs", "--output NAME", "Only these variables or constraints."),)
+ALTERNATIVES = (
+    replace(
+        COMMIT,
+        help="The variables that are decisions. By default the integers, and in a PV "
+        "plan each zone's totals. Repeatable.",
+    ),
+    Option("count", "--count N", "How many plans, with the base plan.", int, 5),
+    Option("within", "--within X", "The loss that the spans allow; 0.05 is 5%.", float, 0.05),
+    Option("spans", "--spans/--no-spans", "Find how far each decision can move.", default=True),
+    Option("left_out", "--left-out/--no-left-out", "Force in each decision at 0.", default=True),
+    replace(PARAMETERS, help="An uncertain input. By default the case's. Repeatable."),
+    *(each for each in UNCERTAINTY if each.name in ("sigma", "correlation", "sampling")),
+    Option("confidence", "--confidence X", "The tail is the worst 1 - X.", float, 0.95),
+    *(SAMPLES, METHOD, SEED, *WORKERS),
+)
 STUDY = (
     Option("scenarios", "FILE", "A table with a row for each scenario.", Path),
     _many(

@@ -6,16 +6,18 @@ The whole numbers are sums d = S x. A no-good cut rules out one plan p within a 
     d_j >= l_j + (p_j + 1 - l_j) a_j,    d_j <= u_j - (u_j - p_j + 1) b_j,    a_j and b_j binary
 
 The binaries are for each p_j that is at neither end. They need a narrow box, so the far parts of a
-wide one are cut off and searched on their own.
+wide one are cut off and searched on their own. A model that decomposes is spared the cuts, for as
+long as one tree on its master gives the plans.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
-from sensitivity.core.arrays import Floats, Sparse
+from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.outcomes import Status
 from sensitivity.program.rows import limits
 from sensitivity.resolve.plan_search import PlanSearch
@@ -32,7 +34,7 @@ class _Box:
     def holds(self, plan: Floats) -> bool:
         return bool(((self.lower <= plan) & (plan <= self.upper)).all())
 
-    def inner(self, plan: Floats) -> np.ndarray:
+    def inner(self, plan: Floats) -> Ints:
         return np.flatnonzero((self.lower < plan) & (plan < self.upper))
 
     def narrowed(self, plan: Floats) -> list["_Box"]:
@@ -51,18 +53,33 @@ class _Box:
         return [*parts, _Box(lower, upper)]
 
 
-def next_best(searches: PlanSearch, sums: Sparse, lower: Floats, upper: Floats) -> Iterator[Best]:
-    """The plans after the base case's. `lower` and `upper` are whole, and bound the sums.
+def next_best(
+    searches: PlanSearch, sums: Sparse, lower: Floats, upper: Floats, count: int
+) -> list[Best]:
+    """So many plans after the base case's, or all. `lower` and `upper` are the sums' bounds.
 
-    Each proof's bound holds for all plans that have not been given yet. If a search ends with no
-    plan and no proof that there is none, the last item has no plan, and says how that ended.
+    Each proof's bound holds for all plans that are not before it. If a search ends with no plan
+    and no proof that there is none, the last item has no plan, and says how that ended.
     """
-    best, box = searches.base, _Box(lower, upper)
+    found = searches.from_one_tree(sums, count)
+    plans = [each for each in found if each.plan is not None]
+    if found and found[-1].status is Status.INFEASIBLE:
+        return plans
+    rest = _by_cuts(searches, sums, _Box(lower, upper), [searches.base, *plans])
+    return [*plans, *islice(rest, count - len(plans))]
+
+
+def _by_cuts(searches: PlanSearch, sums: Sparse, box: _Box, known: list[Best]) -> Iterator[Best]:
     given: list[Floats] = []
     searched: dict[_Box, Best] = {}
     while True:
-        given.append(np.round(sums @ best.answer.x[: sums.shape[1]]))
-        for part in box.narrowed(given[-1]):
+        parts = [box]
+        for each in known:
+            given.append(plan := np.round(sums @ each.answer.x[: sums.shape[1]]))
+            parts = [
+                new for old in parts for new in (old.narrowed(plan) if old.holds(plan) else [old])
+            ]
+        for part in parts:
             found = _best_other(searches, sums, part, [each for each in given if part.holds(each)])
             if found.status is not Status.INFEASIBLE:
                 searched[part] = found
@@ -78,6 +95,7 @@ def next_best(searches: PlanSearch, sums: Sparse, lower: Floats, upper: Floats) 
         yield replace(best, proof=proof)
         if searched.pop(box).plan is None:
             return
+        known = [best]
 
 
 def _best_other(searches: PlanSearch, sums: Sparse, box: _Box, plans: list[Floats]) -> Best:

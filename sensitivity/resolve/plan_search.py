@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 from sensitivity.core import tolerances as tol
-from sensitivity.core.arrays import Floats, Ints
+from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.batch import Batch
 from sensitivity.core.limits import seconds_until
 from sensitivity.core.outcomes import Status
@@ -44,6 +44,13 @@ class PlanSearch:
         self._blocks = (
             BlockSearch.where_it_pays(self.arrays, self.integers) if base.by_blocks else None
         )
+
+        if self._blocks and base.plan is not None and not self._blocks.begin_at(base.plan):
+            self._blocks = None
+
+    def from_one_tree(self, sums: Sparse, count: int) -> list[Best]:
+        """See `BlockSearch.next_best`. Empty if the model does not decompose."""
+        return self._blocks.next_best(self._search, sums, count) if self._blocks else []
 
     def repriced(self, arrays: Arrays) -> "PlanSearch":
         """For the same rows and columns with other numbers."""

@@ -1,7 +1,7 @@
 """What else could be built: the next-best plans, each decision's room, and what is left out."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
@@ -23,7 +23,7 @@ from sensitivity.analysis.tails import tail_mean, worst_first
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
 from sensitivity.core.batch import Batch
-from sensitivity.core.errors import InputError, listing, option, warn
+from sensitivity.core.errors import InputError, listing, option, suggestion, warn
 from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import Method, SolveOptions, Status
 from sensitivity.core.progress import progress
@@ -47,7 +47,7 @@ def alternatives(
     count: int = 5,
     within: float = 0.05,
     spans: bool = True,
-    left_out: bool = True,
+    left_out: bool | Collection[str] = True,
     parameters: Selectors = None,
     sigma: Mapping[Any, Any] | None = None,
     correlation: Any = None,
@@ -75,7 +75,7 @@ def alternatives(
     within : float
         The spans are over all solutions that lose at most this share of the optimum's size.
     spans, left_out : bool
-        Whether to find these two tables.
+        Whether to find these two tables. `left_out` may also list the decisions that are wanted.
     parameters, sigma, correlation, samples, sampling, seed
         As for `risk`, whose samples these are. If neither they nor the case name an uncertain
         input, or with 0 samples, there is no risk.
@@ -106,6 +106,7 @@ def alternatives(
     searches = PlanSearch(solution)
     program = searches.program
     decisions = _decisions(solution, program, commit)
+    forcing = _wanted(decisions, left_out)
     notes: list[str] = []
     batch, early = None, []
     has_history = getattr(solution.case.model, "history", None) is not None
@@ -123,7 +124,8 @@ def alternatives(
     rows = _rows(solution, program, decisions, around, plans)
     base = around.counts(searches.base)
     chosen = np.sort(np.argsort(base == 0, kind="stable")[:MOST_DECISIONS]).tolist()
-    absent = _left_out(searches, decisions, around, [j for j in chosen if left_out and not base[j]])
+    wanted = [j for j in chosen if not base[j] and decisions[j].name in forcing]
+    absent = _left_out(searches, decisions, around, wanted)
     room = _spans(searches, decisions, around, chosen if spans else [], within)
 
     warnings = list(_on_limits(rows, searched[-1], room, absent))
@@ -187,6 +189,16 @@ def _decisions(solution: Solution, program: Program, commit: Any) -> list[Decisi
         f"There are no decisions: {why}. Name them with {option('commit')}. The model has "
         f"{listing(list(solution.columns.members), 12)}."
     )
+
+
+def _wanted(decisions: Sequence[Decision], left_out: bool | Collection[str]) -> set[str]:
+    names = [each.name for each in decisions]
+    if not isinstance(left_out, Collection):
+        return set(names if left_out else ())
+    wanted = {left_out} if isinstance(left_out, str) else set(left_out)
+    for name in sorted(wanted - set(names)):
+        raise InputError(f"{option('left_out')}: {name} is no decision. {suggestion(name, names)}")
+    return wanted
 
 
 def _loss(found: Best, base: Best) -> float:

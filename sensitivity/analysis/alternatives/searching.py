@@ -1,7 +1,6 @@
 """The searches around an optimum. Each solution that one finds can spare another its work."""
 
 from collections.abc import Sequence
-from itertools import islice
 
 import numpy as np
 from scipy import sparse
@@ -46,17 +45,13 @@ class Surroundings:
 
     def ranked(self, count: int) -> list[Best]:
         """So many plans after the base plan, or all that there are. See `next_best`."""
-        if not (at := self.whole).any():
+        if not (count and (at := self.whole).any()):
             return []
-        plans, found = (
-            next_best(self._searches, self._sums[at], self._lower[at], self._upper[at]),
-            [],
-        )
-        with progress("Next-best plans", count) as advance:
-            for each in islice(plans, count):
-                found.append(self._keep(each))
-                advance(1)
-        return found
+        with progress("Next-best plans", 1):
+            found = next_best(
+                self._searches, self._sums[at], self._lower[at], self._upper[at], count
+            )
+        return [self._keep(each) for each in found]
 
     def least_count(self, j: int) -> float:
         """One step. A continuous decision has no least amount, so one unit, if it has the room."""

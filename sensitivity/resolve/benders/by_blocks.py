@@ -9,17 +9,19 @@ by the model's own LP with the plan held.
 import time
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
 from sensitivity.core import tolerances as tol
-from sensitivity.core.arrays import Floats, Ints
+from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.limits import seconds_until
 from sensitivity.core.outcomes import Status
 from sensitivity.program.layout import Arrays, linear_program, without_objective
 from sensitivity.resolve.benders.criterion import Criterion
 from sensitivity.resolve.benders.decomposition import Choice, Decomposition, tidied
+from sensitivity.resolve.benders.enumeration import Enumeration, GaveUpError
 from sensitivity.resolve.benders.master import Master
 from sensitivity.resolve.benders.split import Split, split
 from sensitivity.resolve.benders.subproblem import Subproblem
@@ -102,10 +104,48 @@ class BlockSearch:
             return None
         return self._confirmed(choice, search, benders.master)
 
+    def begin_at(self, plan: Floats) -> bool:
+        """Take the cuts at a feasible plan, which the next two methods need. False if it fails."""
+        try:
+            benders = self._started(plan)
+        except _SubproblemError:
+            return False
+        benders.master.add_cuts(plan, self._criterion)
+        return benders.start.is_feasible
+
+    def next_best(self, search: Search, sums: Sparse, count: int) -> list[Best]:
+        """Up to so many plans, the best first, that differ in one of these sums of columns from
+        the plan begun at and from each other. One that has no plan ends the list: it is infeasible
+        if there are no more, and an error if the cuts cannot settle that."""
+        parts, benders, inner = self._split, self._decomposition, self._begin(search)
+        assert benders is not None
+        self._deadline = np.inf  # the tree keeps its own time
+        weights = (sums @ parts.expansion).toarray()
+        telling, found = weights[:, : parts.width].round(), []
+        is_whole = np.allclose(weights[:, : parts.width], telling, 0, tol.SAME)
+        if not is_whole or (telling < 0).any() or weights[:, parts.width :].any():
+            return [Best.failed(Status.ERROR)]
+        counts = (np.isin(np.arange(parts.width), group) for group in inner.counts)
+        others = [each for each in counts if not (each == telling).all(axis=1).any()]
+        branched = sparse.csr_array(np.vstack([*others, telling]))
+        size = benders.start.size(self._criterion) or 1.0
+        tree = Enumeration(benders, self._criterion, self._first, branched, size)
+        try:
+            for choice in islice(
+                tree.plans(len(telling), benders.start.plan, search.time_limit / 2), count
+            ):
+                allowing = replace(choice, proof=replace(choice.proof, allowed_gap=search.gap))
+                if (best := self._confirmed(allowing, search, benders.master)) is None:
+                    raise GaveUpError
+                found.append(best)
+        except (GaveUpError, _SubproblemError):
+            return [*found, Best.failed(Status.ERROR)]
+        return found if len(found) == count else [*found, Best.failed(Status.INFEASIBLE)]
+
     def within(
         self, search: Search, ceiling: float, rows: Arrays, direction: Floats | None = None
     ) -> Best | None:
-        """A plan that meets `rows` with an objective of at most `ceiling`, after a call of `best`.
+        """A plan that meets `rows` with an objective of at most `ceiling`.
 
         With a `direction` on the model's columns, it is the one with the least `direction @ x`,
         and the proof is about that. Without, it is any. None if the cuts cannot settle it.

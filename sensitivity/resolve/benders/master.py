@@ -22,7 +22,7 @@ import numpy as np
 from scipy import sparse
 
 from sensitivity.core import tolerances as tol
-from sensitivity.core.arrays import Floats, Ints, Sparse
+from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
 from sensitivity.core.outcomes import Status
 from sensitivity.program.layout import Arrays, linear_program
 from sensitivity.program.rows import with_ceiling
@@ -127,9 +127,7 @@ class Master:
         the one of those with the least `direction @ x`, which is then its objective.
         """
         width, count = self._width, len(first.cost)
-        steepest = np.abs(self._optimality_cuts[:, :width]).max(initial=0)
-        unit = cost_unit(max(size, _SCALED_SIZE * steepest / _LARGEST_SLOPE))
-        arrays = self._program(first, criterion, unit)
+        arrays, unit = self.relaxation(first, criterion, size)
         if ceiling < np.inf:
             arrays = with_ceiling(arrays, ceiling / unit, direction)
         scale, size = (unit, size / unit) if direction is None else (1.0, 1.0)
@@ -142,6 +140,21 @@ class Master:
         point = np.append(x[:width], unit * x[count : count + 1 + 2 * len(self._shares)])
         others = [other[:width] for other in found.runners_up]
         return Proposal(found.status, bound, found.objective * scale, point, others)
+
+    def relaxation(
+        self, first: Arrays, criterion: Criterion | None, size: float
+    ) -> tuple[Arrays, float]:
+        """The master as an LP, and the unit of its objective and of t, m and z."""
+        steepest = np.abs(self._optimality_cuts[:, : self._width]).max(initial=0)
+        unit = cost_unit(max(size, _SCALED_SIZE * steepest / _LARGEST_SLOPE))
+        return self._program(first, criterion, unit), unit
+
+    def breaks_a_cut(self, point: Floats, known: int) -> bool:
+        """Whether a point that was found when there were `known` cuts breaks one now."""
+        if known == self.cut_count:
+            return False
+        pairs = (self._optimality_cuts, point), (self._feasibility_cuts, point[: self._width])
+        return any(_broken(cuts, at).any() for cuts, at in pairs)
 
     def _program(self, first: Arrays, criterion: Criterion | None, unit: float) -> Arrays:
         """Its columns are the first stage's, t, m, z, and the y of each stage that is held."""
@@ -194,7 +207,11 @@ class Master:
         keys = [cut.tobytes() for cut in cuts]
         new = np.array([key not in self._added for key in keys], dtype=bool)
         if point is not None:
-            rows, limits = cuts[:, :-1], cuts[:, -1]
-            new &= limits - rows @ point > tol.DATA_ROUNDOFF * (np.abs(rows) @ np.abs(point))
+            new &= _broken(cuts, point)
         self._added.update(compress(keys, new))
         self._optimality_cuts = np.vstack([self._optimality_cuts, cuts[new]])
+
+
+def _broken(cuts: Floats, point: Floats) -> Bools:
+    rows, limits = cuts[:, :-1], cuts[:, -1]
+    return np.asarray(limits - rows @ point > tol.DATA_ROUNDOFF * (np.abs(rows) @ np.abs(point)))
