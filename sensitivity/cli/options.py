@@ -226,6 +226,7 @@ ALTERNATIVES = (
     replace(PARAMETERS, help="An uncertain input. By default the case's. Repeatable."),
     *(each for each in UNCERTAINTY if each.name in ("sigma", "correlation", "sampling")),
     Option("confidence", "--confidence X", "The tail is the worst 1 - X.", float, 0.95),
+    replace(FIGURE, help="Draw the spans, or with --no-spans the plans, as .png or .svg."),
     *(SAMPLES, METHOD, SEED, *WORKERS),
 )
 STUDY = (

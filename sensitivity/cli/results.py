@@ -111,10 +111,14 @@ def of_hedge(solution: Solution, found: Hedge) -> Result:
 def of_alternatives(solution: Solution, found: Alternatives) -> Result:
     from sensitivity.reporting.views import alternatives as shown
 
+    def draw(figures: Any, ax: Any) -> object:
+        return (figures.spans if len(found.spans) else figures.alternatives)(solution, found, ax)
+
     return Result(
         lambda: shown.alternatives(solution, found),
         found.to_dict,
         lambda: shown.sheets(solution, found),
+        draw=draw,
     )
 
 

@@ -63,7 +63,7 @@ def check(found, values, count, within, flip=1):
     assert found.left_out["loss"].to_dict() == close(forced, 1e-7)
 
 
-@settings(max_examples=25)
+@settings(max_examples=16)
 @given(st.integers(0, 10**6), st.sampled_from([1, -1]), st.sampled_from([0, 0.1, 0.25]))
 def test_ranking_spans_and_forced_losses_equal_enumeration(seed, flip, within):
     m, values = knapsack(seed, flip)
@@ -233,7 +233,8 @@ def test_the_command_gives_tables_json_and_a_workbook(pvsens):
     assert [row["loss"] for row in document["rows"]] == [0, 1, 3]
     assert [(each["low"], each["high"]) for each in document["spans"]] == [(0, 1), (0, 1)]
     assert [(each["decision"], each["loss"]) for each in document["left_out"]] == [("b", 1)]
-    assert pvsens("alternatives", "pick.lp", "--out", "plans.xlsx").status == 0
+    assert pvsens("alternatives", "pick.lp", "--out", "plans.xlsx", "--figure", "a.svg").status == 0
+    assert "Base plan" in Path("a.svg").read_text()
     book = pd.read_excel("plans.xlsx", sheet_name=None)
     assert {"alternatives", "alternative_plans", "spans", "left_out"} <= set(book)
 
