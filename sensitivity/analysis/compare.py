@@ -27,7 +27,7 @@ from sensitivity.core.errors import InputError, SensitivityError, listing, optio
 from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import UNFINISHED, Outcomes, SolveOptions, Status
 from sensitivity.core.parameters import Parameters
-from sensitivity.core.solution import Solution
+from sensitivity.core.solution import LOCALLY_OPTIMAL, Solution
 from sensitivity.core.vocabulary import Decision
 from sensitivity.rebuilding.model import Rebuilt
 from sensitivity.resolve.recourse.commitment import commitment_of, committing
@@ -232,6 +232,8 @@ def _same_program(old: Solution, point: Batch, new: Solution) -> bool:
     """Whether the old model at this point is the new one, whose optimum is known already."""
     if not (isinstance(old, MatrixSolution) and isinstance(new, MatrixSolution)):
         return False
+    if LOCALLY_OPTIMAL in (old.status, new.status):  # two starts may lead to two optima
+        return False
     found = []
     for solution, batch in ((old, point), (new, _BASE)):
         for _, compiled, own in solution.compiled_for(batch):
@@ -348,7 +350,7 @@ def _plan_changes(old: Solution, new: Solution, commit: Any) -> Iterator[dict[st
 
 
 def _decisions(solution: Solution, commit: Any) -> list[Decision]:
-    if not isinstance(solution, MatrixSolution):
+    if not isinstance(solution, MatrixSolution) or solution.status == LOCALLY_OPTIMAL:
         return []
     _, compiled, _ = next(solution.compiled_for(_BASE))
     try:

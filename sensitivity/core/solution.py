@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any
@@ -26,6 +26,7 @@ from sensitivity.core.vocabulary import Plan, Vocabulary
 
 # Jupyter asks the object how to show it, but that is the reporting layer's to say.
 _DISPLAY = "sensitivity.reporting.markup:solution_html"
+LOCALLY_OPTIMAL = "locally_optimal"  # the status of a result that is not known to be global
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,7 @@ class Solution(ABC):
     case: Case
     objective: float
     optimized: bool = False  # otherwise it is evaluated, as a cash-flow model is
-    status: str = "optimal"  # or "time_limit" or "stalled"; see `core.proof`
+    status: str = "optimal"  # or LOCALLY_OPTIMAL, "time_limit" or "stalled"; see `core.proof`
     gap: float = 0.0  # the relative gap that the solver reached
     variables: pd.Series
     duals: pd.Series
@@ -181,6 +182,11 @@ class Solution(ABC):
     def structure(self, direction: Floats) -> Structure:
         return Structure()
 
+    def other_starts(self, count: int, seed: int) -> Iterator[float]:
+        """For a local optimum, the objective reached from each of so many random starting points;
+        NaN where none is. Any other solution gives nothing."""
+        return iter(())
+
     @property
     def cost(self) -> Cost:
         return Cost()
@@ -253,6 +259,9 @@ class DerivedSolution(Solution):
 
     def named(self, plan: Floats) -> Plan:
         return self._base.named(plan)
+
+    def other_starts(self, count: int, seed: int) -> Iterator[float]:
+        return self._base.other_starts(count, seed)
 
     @property
     def cost(self) -> Cost:

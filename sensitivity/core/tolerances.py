@@ -42,6 +42,11 @@ SLOPES_AGREE = 1e-4  # a finite difference this close to a slope bears it out
 SPREADS_AGREE = 1e-3  # and a sampled spread this close to the slope's
 SHRINKING_STEPS = (1, 1e-1, 1e-2, 1e-3, 1e-4)  # over which differences must approach a slope
 
+# Nonlinear programs
+TIGHT = 1e-9  # a slack this small beside its constraint's terms is none
+ZERO_PRICE = 1e-11  # and a multiplier this small beside the other terms of the gradient
+REGULARIZATION = 1e-10  # absolute, scaled: an eigenvalue of the KKT matrix below this is zero
+
 # Fresh builds of a user's model
 BUILD_STEP = 1e-4  # between builds for a slope, which roundoff leaves about 12 digits
 FINE_BUILD_STEP = 1e-7  # for one side alone; a threshold closer than this counts as at the base

@@ -53,6 +53,36 @@ PARTIALS: dict[str, tuple[Callable[..., Any], ...]] = {
     "atanh": (lambda a: 1 / (1 - a**2),),
 }
 
+# The second derivatives that are not 0, by pairs of arguments, for the terms of a nonlinear model.
+SECOND_PARTIALS: dict[str, dict[tuple[int, int], Callable[..., Any]]] = {
+    "multiply": {(0, 1): lambda a, b: 1.0},
+    "divide": {(0, 1): lambda a, b: -1 / b**2, (1, 1): lambda a, b: 2 * a / b**3},
+    "power": {
+        (0, 0): lambda a, b: b * (b - 1) * a ** (b - 2),
+        (0, 1): lambda a, b: a ** (b - 1) * (1 + b * np.log(a)),
+        (1, 1): lambda a, b: a**b * np.log(a) ** 2,
+    },
+    "positive": {},
+    "abs": {},
+    "floor": {},
+    "log10": {(0, 0): lambda a: -1 / (a**2 * np.log(10))},
+    "exp": {(0, 0): np.exp},
+    "log": {(0, 0): lambda a: -1 / a**2},
+    "sqrt": {(0, 0): lambda a: -0.25 * a**-1.5},
+    "sin": {(0, 0): lambda a: -np.sin(a)},
+    "cos": {(0, 0): lambda a: -np.cos(a)},
+    "tan": {(0, 0): lambda a: 2 * np.tan(a) / np.cos(a) ** 2},
+    "sinh": {(0, 0): np.sinh},
+    "cosh": {(0, 0): np.cosh},
+    "tanh": {(0, 0): lambda a: -2 * np.tanh(a) / np.cosh(a) ** 2},
+    "asin": {(0, 0): lambda a: a * (1 - a**2) ** -1.5},
+    "acos": {(0, 0): lambda a: -a * (1 - a**2) ** -1.5},
+    "atan": {(0, 0): lambda a: -2 * a / (1 + a**2) ** 2},
+    "asinh": {(0, 0): lambda a: -a * (a**2 + 1) ** -1.5},
+    "acosh": {(0, 0): lambda a: -a * (a**2 - 1) ** -1.5},
+    "atanh": {(0, 0): lambda a: 2 * a / (1 - a**2) ** 2},
+}
+
 # Where an operation has a corner or a jump: the distance of its argument from there.
 CORNERS: dict[str, Callable[..., Any]] = {
     "positive": np.abs,

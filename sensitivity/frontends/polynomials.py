@@ -30,6 +30,7 @@ class Reader:
         self, recorder: Recorder, positions: dict[int, int], column: Callable[[Any], int]
     ) -> None:
         self.recorder = recorder
+        self.place = ""  # the objective or the constraint that is being read
         self._positions = positions  # of each parameter, by id
         self._column = column
         self._named: dict[int, Polynomial] = {}

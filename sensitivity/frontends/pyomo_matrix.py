@@ -20,6 +20,13 @@ from sensitivity.frontends.pyomo_kernel import is_kernel, kernel_name
 NO_LOWER, NO_UPPER = tape.constant(-np.inf), tape.constant(np.inf)
 
 
+class NotLinearError(InputError):
+    """The user sees it only if the model cannot be read as a nonlinear one either."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}. Reformulate it, or fix the variable."
+
+
 @dataclass(frozen=True)
 class Row:
     """lower <= terms <= upper, where the terms are linear and hold no constant."""
@@ -62,6 +69,13 @@ class Binary:
     name: Name
 
 
+@dataclass(frozen=True)
+class Term:
+    """A column that stands for a nonlinear function of others; see `program.terms`."""
+
+    name: Name
+
+
 class Columns:
     """The variables given, used or not, then others as they are met."""
 
@@ -79,8 +93,8 @@ class Columns:
         return number
 
     def is_whole(self, variable: Any) -> bool:
-        if isinstance(variable, Binary):
-            return True
+        if isinstance(variable, Binary | Term):
+            return isinstance(variable, Binary)
         if variable.fixed:
             return False
         if is_kernel(variable):
@@ -98,6 +112,8 @@ class Columns:
 def column_bounds(variable: Any, reader: Reader) -> tuple[Value, Value]:
     if isinstance(variable, Binary):
         return tape.constant(0), tape.constant(1)
+    if isinstance(variable, Term):
+        return NO_LOWER, NO_UPPER
     try:
         if variable.fixed:
             # It acts through its parameter. Its column only reports the value.
@@ -126,7 +142,7 @@ def names(entries: Iterable[Any]) -> Iterator[Name]:
     """Each entry's name, without finding its component's again for every index."""
     last, family = None, ""
     for entry in entries:
-        if isinstance(entry, Binary):
+        if isinstance(entry, Binary | Term):
             yield entry.name
         elif is_kernel(entry):
             yield kernel_name(entry)
@@ -155,10 +171,7 @@ def reading(place: str) -> Iterator[None]:
 def _refusal(place: str, error: Exception) -> InputError:
     if isinstance(error, RecursionError):
         return InputError(f"{place} is nested too deeply. Split it with a variable.")
-    return InputError(
-        f"{place} {error}. Constraints must be linear in the variables, and the objective "
-        "linear or quadratic. Reformulate it, or fix the variable."
-    )
+    return NotLinearError(f"{place} {error}")
 
 
 def _sides(constraint: Any) -> tuple[Any, Any, Any]:

@@ -21,6 +21,7 @@ from sensitivity.frontends.polynomials import Polynomial, Reader, negated
 from sensitivity.frontends.pyomo_kernel import is_kernel, read_kernel_parameters
 from sensitivity.frontends.pyomo_matrix import (
     Columns,
+    NotLinearError,
     Rows,
     column_bounds,
     constraint_row,
@@ -28,6 +29,7 @@ from sensitivity.frontends.pyomo_matrix import (
     names,
     reading,
 )
+from sensitivity.frontends.pyomo_nonlinear import NonlinearReader
 from sensitivity.frontends.pyomo_parameters import read_parameters
 from sensitivity.program.accounts import Accounts
 from sensitivity.program.layout import Layout, Pattern
@@ -48,30 +50,57 @@ def compile_model(model: Any, series: Series | None = None) -> Program:
             parameters, positions = read_kernel_parameters(model)
         else:
             parameters, positions = read_parameters(components.params_and_vars(model))
-        columns = Columns(components.in_order(model, pyo.Var))
-        reader = Reader(Recorder(len(positions)), positions, columns.number)
+        try:
+            program = _compiled(model, parameters, positions, series)
+            if (cause := program.nonconvexity) is None or len(program.layout.integers):
+                return program
+        except NotLinearError as error:
+            if components.has_logic(model):
+                raise InputError(
+                    f"{error.args[0]}. A model with disjunctions, logical constraints or special "
+                    "ordered sets must be linear. Reformulate it, or fix the variable."
+                ) from None
+            cause = error.args[0]
+        return _compiled(model, parameters, positions, series, cause)
 
-        objective = _objective(model)
-        maximize = objective.sense == pyo.maximize
-        with reading(f"Objective {objective.name}"):
-            goal = reader.polynomial(objective.expr)
-        goal = negated(goal) if maximize else goal
-        rows = _rows(model, reader, columns, parameters)
-        cash_terms = _cash_terms(series or {}, reader)
-        if not columns.variables:
-            raise InputError("The model has no variables. Add a Var for it to optimize.")
 
-        layout, coefficients, order = _assemble(goal, rows, columns, reader)
-        return Program(
-            parameters,
-            layout,
-            reader.recorder.tape(coefficients, order),
-            columns=Names.of(names(columns.variables)),
-            rows=Names.of(rows.names),
-            maximize=maximize,
-            objective_name=f"Objective {objective.name}",
-            accounts=_accounts(series, cash_terms, reader.recorder) if series else None,
-        )
+def _compiled(
+    model: Any,
+    parameters: Parameters,
+    positions: dict[int, int],
+    series: Series | None,
+    nonlinear: str = "",
+) -> Program:
+    """As an LP or a QP, unless `nonlinear` says why the model is neither."""
+    columns, recorder = Columns(components.in_order(model, pyo.Var)), Recorder(len(positions))
+    if nonlinear:
+        reader: Reader = NonlinearReader(recorder, positions, columns)
+    else:
+        reader = Reader(recorder, positions, columns.number)
+
+    objective = _objective(model)
+    maximize, reader.place = objective.sense == pyo.maximize, f"Objective {objective.name}"
+    with reading(reader.place):
+        goal = reader.polynomial(objective.expr)
+    goal = negated(goal) if maximize else goal
+    rows = _rows(model, reader, columns, parameters)
+    cash_terms = _cash_terms(series or {}, reader)
+    if not columns.variables:
+        raise InputError("The model has no variables. Add a Var for it to optimize.")
+    terms = reader.terms(rows, nonlinear) if isinstance(reader, NonlinearReader) else None
+
+    layout, coefficients, order = _assemble(goal, rows, columns, reader)
+    return Program(
+        parameters,
+        layout,
+        recorder.tape(coefficients, order),
+        columns=Names.of(names(columns.variables)),
+        rows=Names.of(rows.names),
+        maximize=maximize,
+        objective_name=f"Objective {objective.name}",
+        accounts=_accounts(series, cash_terms, recorder) if series else None,
+        terms=terms,
+    )
 
 
 @contextmanager
@@ -105,6 +134,7 @@ def _rows(model: Any, reader: Reader, columns: Columns, parameters: Parameters) 
     rows, constraints = Rows(), components.in_order(model, pyo.Constraint)
     has_logic, kept = components.has_logic(model), []
     for name, constraint in zip(names(constraints), constraints, strict=True):
+        reader.place = f"Constraint {name}"
         row = constraint_row(constraint, reader)
         rows.add(name, row)
         if has_logic:
@@ -135,7 +165,7 @@ def _assemble(
     curved_columns, curved_rows = np.array(list(hessian), dtype=np.intp).reshape(-1, 2).T
 
     whole = np.array([columns.is_whole(variable) for variable in columns.variables])
-    if hessian:  # a binary that nothing uses does not make a QP a mixed-integer one
+    if hessian or isinstance(reader, NonlinearReader):  # an unused binary is then no obstacle
         whole &= np.isin(np.arange(count), [*entry_columns, *(j for key in goal for j in key)])
     curvature = Pattern(curved_rows, curved_columns, (count, count))
     layout = Layout(matrix, curvature, np.flatnonzero(whole))

@@ -111,12 +111,12 @@ def _solved(case: Case, gap: float, time_limit: float | None) -> Solution:
         from sensitivity.finance.solution import ProjectSolution
 
         return ProjectSolution(case)
-    from sensitivity.resolve.solution import ProgramSolution
+    from sensitivity.nonlinear.solution import solved
     from sensitivity.solver.milp import Search
 
     search = Search(gap, time_limit or np.inf)
     if isinstance(case.model, Program):
-        return ProgramSolution(case, case.model, replace(search, counts=case.model.counts))
+        return solved(case, case.model, replace(search, counts=case.model.counts))
     from sensitivity.rebuilding.solution import RebuiltSolution
 
     return RebuiltSolution(case, case.model, search)

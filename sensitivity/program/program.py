@@ -19,6 +19,7 @@ from sensitivity.finance.history import History, Recorded
 from sensitivity.program.accounts import Accounts
 from sensitivity.program.layout import INFINITE, Arrays, Layout
 from sensitivity.program.scaling import LARGEST_ENTRY, scaling
+from sensitivity.program.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Program:
     notes: tuple[str, ...] = ()  # conventions taken in reading it, which every result must state
     recorded: Recorded | None = None  # a factor, so a history changes no base value
     history: History | None = None
+    terms: Terms | None = None  # if it is nonlinear; `layout` is then only its relaxation
 
     def with_history(self, source: Any) -> "Program":
         assert self.recorded is not None
@@ -95,19 +97,42 @@ class Program:
                 f"A number in {self._owner(undefined[0])} is {coefficients[undefined[0]]} with "
                 "these inputs. Look for a division by zero, or a log or root of a negative value."
             )
+        if self.terms is not None:
+            self._check_continuous(self.terms)
+            return
         if len(layout.hessian) and len(layout.integers):
             raise InputError(
                 f"{self.objective_name} is quadratic and "
                 f"{listing([self.columns[j] for j in layout.integers], 3)} must be whole. HiGHS "
                 "cannot solve a mixed-integer QP. Fix or relax the integers, or linearize."
             )
-        arrays = layout.unpack(coefficients)
-        self._check_entries(arrays)
-        if (column := nonconvex_column(arrays.hessian)) is not None:
+        self._check_entries(layout.unpack(coefficients))
+        if self.nonconvexity is not None:
             raise InputError(
-                f"{self.objective_name} is a nonconvex QP: it curves the wrong way along "
-                f"{self.columns[column]}, so a local optimum need not be the best. Minimize a "
+                f"{self.nonconvexity}, so a local optimum need not be the best. Minimize a "
                 "convex objective or maximize a concave one."
+            )
+
+    @cached_property
+    def nonconvexity(self) -> str | None:
+        """In words, if a QP has any. Numbers that are not finite are left for `check` to name."""
+        if not len(self.layout.hessian):
+            return None
+        hessian = self.layout.hessian.filled(self.coefficients[self.layout.part["hessian"]])
+        if not np.isfinite(hessian.data).all() or (column := nonconvex_column(hessian)) is None:
+            return None
+        return (
+            f"{self.objective_name} is a nonconvex QP: it curves the wrong way along "
+            f"{self.columns[column]}"
+        )
+
+    def _check_continuous(self, terms: Terms) -> None:
+        whole, part = self.layout.integers, self.layout.part
+        lower, upper = (self.coefficients[part[side][whole]] for side in ("lower", "upper"))
+        if len(free := whole[(lower != upper) | (lower != lower.round())]):
+            raise InputError(
+                f"{terms.cause}, and {listing([self.columns[j] for j in free], 3)} must be whole. "
+                "A nonlinear model cannot have free integers. Fix or relax them, or linearize."
             )
 
     def _check_entries(self, arrays: Arrays) -> None:

@@ -11,10 +11,10 @@ from sensitivity.core.assembler import Assembler
 from sensitivity.core.batch import Batch
 from sensitivity.core.outcomes import How, Journal, Outcomes, Rows, SolveOptions
 from sensitivity.core.vocabulary import Plan
+from sensitivity.nonlinear.solution import Solved
 from sensitivity.rebuilding.checks import Purpose
 from sensitivity.rebuilding.parts import BatchDivider, Failure
 from sensitivity.resolve.recourse.commitment import Commitment
-from sensitivity.resolve.solution import ProgramSolution
 
 _OTHER_INTEGERS = "the model has other integer variables here, so the plan cannot be held"
 
@@ -23,7 +23,7 @@ class Plans:
     """Plans as vectors in the base model's order. A plan of a model with other integer variables
     has one more entry, its number here. A variable that a model lacks counts as 0."""
 
-    def __init__(self, base: ProgramSolution) -> None:
+    def __init__(self, base: Solved) -> None:
         self.base, self._others = base, list[Plan]()
 
     def vector(self, plan: Plan) -> Floats:
@@ -42,7 +42,7 @@ class Plans:
             else {**dict.fromkeys(names, 0.0), **self._others[int(plan[-1])]}
         )
 
-    def held_in(self, solution: ProgramSolution, plan: Floats) -> Floats | None:
+    def held_in(self, solution: Solved, plan: Floats) -> Floats | None:
         """The plan in another model's order, if that has the same integer variables."""
         base = self.base
         named = base.named(plan) if len(plan) == len(base.plan) else self._others[int(plan[-1])]

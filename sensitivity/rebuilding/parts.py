@@ -9,19 +9,19 @@ import numpy as np
 
 from sensitivity.core.arrays import Ints
 from sensitivity.core.batch import Batch, Move
-from sensitivity.core.errors import NoOptimumError
+from sensitivity.core.errors import InputError, NoOptimumError
 from sensitivity.core.notes import add_note
 from sensitivity.core.outcomes import Status
 from sensitivity.core.progress import progress
 from sensitivity.expressions import recorder as tape
 from sensitivity.expressions.recorder import Recorder
+from sensitivity.nonlinear.solution import Solved, solved
 from sensitivity.program.program import Program
 from sensitivity.rebuilding.checks import FEW, Policy, Purpose, Surrogate, is_line, policy_for
 from sensitivity.rebuilding.edits import Editor
 from sensitivity.rebuilding.frame import NO_CHANGE, Entries, Frame
 from sensitivity.rebuilding.model import Rebuilt
 from sensitivity.rebuilding.surrogates import Surrogates, rising
-from sensitivity.resolve.solution import ProgramSolution
 from sensitivity.solver.milp import best_plan
 
 _TABLE_NUMBERS = 2e5  # points times coefficients in a part whose points are built one by one
@@ -34,13 +34,13 @@ _INTERPOLATED = (
     "could escape."
 )
 
-Shape = tuple[Frame, ProgramSolution]  # a set of rows and columns, and one solved build of it
+Shape = tuple[Frame, Solved]  # a set of rows and columns, and one solved build of it
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
     points: Ints  # of the whole batch, in rising order
-    solution: ProgramSolution
+    solution: Solved
     batch: Batch  # the points in that solution's parameters
     interpolated: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # never built
     base_shape: bool = True  # whether it has the base model's rows and columns
@@ -55,12 +55,12 @@ class Failure:
 
 
 class BatchDivider:
-    def __init__(self, model: Rebuilt, base: ProgramSolution, surrogates: Surrogates) -> None:
+    def __init__(self, model: Rebuilt, base: Solved, surrogates: Surrogates) -> None:
         self._model, self._base, self._surrogates = model, base, surrogates
-        self._solutions: WeakKeyDictionary[Program, ProgramSolution] = WeakKeyDictionary()
+        self._solutions: WeakKeyDictionary[Program, Solved] = WeakKeyDictionary()
         self._shapes: list[Shape] = []
 
-    def solution(self, program: Program, like: ProgramSolution | None = None) -> ProgramSolution:
+    def solution(self, program: Program, like: Solved | None = None) -> Solved:
         """Of a program that has the base numbers at its own base point. It costs no solve."""
         like = like or self._base
         if program is like.program:
@@ -69,7 +69,7 @@ class BatchDivider:
             # A copy, since a value that held its own key would never be dropped.
             own = replace(program)
             case = replace(like.case, model=own)
-            self._solutions[program] = ProgramSolution(case, own, like.search, like=like)
+            self._solutions[program] = solved(case, own, like.search, like=like)
         return self._solutions[program]
 
     def parts(
@@ -148,19 +148,21 @@ class BatchDivider:
                 return shape, change
         case = replace(self._base.case, model=program)
         try:
-            solved = ProgramSolution(case, program, self._base.search)
-        except NoOptimumError:
+            solution = solved(case, program, self._base.search)
+        except (InputError, NoOptimumError):
             return None
-        self._shapes = [(Frame(program), solved), *self._shapes[:_KEPT_SHAPES]]
+        self._shapes = [(Frame(program), solution), *self._shapes[:_KEPT_SHAPES]]
         return self._shapes[0], NO_CHANGE
 
     def _status(self, program: Program) -> Status:
         """Of a program for which no optimum was found."""
         arrays = program.layout.unpack(program.coefficients)
         status = best_plan(arrays, program.layout.integers, self._base.search).status
-        return Status.ERROR if status is Status.OPTIMAL else status
+        # A nonlinear program's arrays are a relaxation, which proves only infeasibility.
+        is_proven = status is (Status.INFEASIBLE if program.terms else status)
+        return status if is_proven and status is not Status.OPTIMAL else Status.ERROR
 
-    def _table(self, frame: Frame, solved: ProgramSolution, changes: dict[int, Entries]) -> Part:
+    def _table(self, frame: Frame, like: Solved, changes: dict[int, Entries]) -> Part:
         """A program whose parameters are the numbers that differ, and a move for each point."""
         slots = np.unique(np.concatenate([[0], *(each.slots for each in changes.values())]))
         constants = frame.numbers.copy()
@@ -174,8 +176,8 @@ class BatchDivider:
             for each in changes.values()
         )
         batch = Batch(moves, np.where(np.eye(len(moves)), 1.0, np.nan))
-        points, solution = np.array(list(changes)), self.solution(program, solved)
-        return Part(points, solution, batch, base_shape=solved is self._base, one_by_one=True)
+        points, solution = np.array(list(changes)), self.solution(program, like)
+        return Part(points, solution, batch, base_shape=like is self._base, one_by_one=True)
 
     def _outside_domains(self, batch: Batch) -> Iterator[Failure]:
         parameters = self._model.parameters

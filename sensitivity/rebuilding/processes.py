@@ -131,6 +131,8 @@ def _build(source: "Source", edits: Edits) -> Program | str:
     try:
         program = source.build(edits)
         program.check()
+        if program.terms and not source.program.terms:
+            return f"{program.terms.cause}, so the model is nonlinear there, unlike the base case"
     except InputError as error:
         return str(error)
     return program

@@ -1,6 +1,6 @@
 """The solution of a script, a builder function or a network.
 
-It is solved once. Each question then goes to a `ProgramSolution` with the same optimum, on a tape
+It is solved once. Each question then goes to a solved program with the same optimum, on a tape
 that fresh builds confirm wherever the question looks.
 """
 
@@ -22,6 +22,7 @@ from sensitivity.core.notes import add_note, added_notes
 from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions
 from sensitivity.core.solution import DerivedSolution, End, Response, Slopes, Structure
 from sensitivity.core.vocabulary import Plan
+from sensitivity.nonlinear.solution import Solved, solved
 from sensitivity.rebuilding import checks
 from sensitivity.rebuilding.checks import FEW, Purpose
 from sensitivity.rebuilding.derivatives import Derivatives, on_trace
@@ -33,6 +34,7 @@ from sensitivity.rebuilding.model import Rebuilt, Trace
 from sensitivity.rebuilding.parts import BatchDivider, Part
 from sensitivity.rebuilding.processes import on_workers
 from sensitivity.rebuilding.surrogates import Surrogates, rising
+from sensitivity.resolve.recourse.commitment import Commitment
 from sensitivity.resolve.solution import MatrixSolution, ProgramSolution
 from sensitivity.solver.milp import Search
 
@@ -41,11 +43,11 @@ _USUAL_MIP_GAP, _USUAL_LP_ACCURACY = 1e-4, 1e-6
 
 
 class RebuiltSolution(DerivedSolution, MatrixSolution):
-    _base: ProgramSolution
+    _base: Solved
 
     def __init__(self, case: Case, model: Rebuilt, search: Search) -> None:
         program = model.source.program
-        base = ProgramSolution(replace(case, model=program), program, search)
+        base = solved(replace(case, model=program), program, search)
         super().__init__(case, base)
         self.model = model
         self.derivatives, self._plans = Derivatives(model), Plans(base)
@@ -70,9 +72,12 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
     def structure(self, direction: Floats) -> Structure:
         """A proof rests only on a tape that is exact, never on one tested at some points."""
         trace = self.model.exact_trace(np.flatnonzero(direction))
-        return ProgramSolution.structure(*self._on(trace, direction)) if trace else Structure()
+        if trace is None:
+            return Structure()
+        solution, own = self._on(trace, direction)
+        return solution.structure(own)
 
-    def _on(self, trace: Trace, direction: Floats) -> tuple[ProgramSolution, Floats]:
+    def _on(self, trace: Trace, direction: Floats) -> tuple[Solved, Floats]:
         own = on_trace(trace, _column(direction)).toarray()[:, 0]
         return self._divider.solution(trace.program), own
 
@@ -108,10 +113,11 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
     def response(self, direction: Floats) -> Response:
         (found,) = self.derivatives.along(_column(direction))
         if isinstance(found, Trace):
-            return ProgramSolution.response(*self._on(found, direction))
+            solution, own = self._on(found, direction)
+            return solution.response(own)
         return self._response(found.ahead, self.derivatives.size(direction))
 
-    def linearized(self, directions: Sparse) -> tuple[ProgramSolution, Sparse]:
+    def linearized(self, directions: Sparse) -> tuple[Solved, Sparse]:
         directions, found = sparse.csc_array(directions), self.derivatives.along(directions)
         traces = {each for each in found if isinstance(each, Trace)}
         traced = all(isinstance(each, Trace) or each.flat for each in found)
@@ -133,7 +139,8 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
         if not direction.any():
             return None
         if trace := self.model.exact_trace(np.flatnonzero(direction)):
-            return ProgramSolution.smooth_end(*self._on(trace, direction), limit)
+            solution, own = self._on(trace, direction)
+            return solution.smooth_end(own, limit)
         slopes = self.slopes(_column(direction))
         if np.isnan(slopes.right[0]):
             return End(0.0, self.response(direction).reason, proven=True)
@@ -149,7 +156,7 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
         end = solution.smooth_end(after - before, beyond.step if beyond else limit)
         return replace(end, proven=end.proven and not end.step) if end else beyond
 
-    def _local(self, sides: Sequence[Side], sizes: Floats) -> tuple[ProgramSolution, Sparse]:
+    def _local(self, sides: Sequence[Side], sizes: Floats) -> tuple[Solved, Sparse]:
         solution = self._divider.solution(self.derivatives.program(sides))
         return solution, sparse.csc_array(sparse.diags_array(1 / sizes))
 
@@ -193,7 +200,7 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
             )
 
     def value_function(self, plan: Floats, positions: Ints) -> Callable[[Batch], Floats]:
-        latest: dict[ProgramSolution, Callable[[Batch], Floats]] = {}
+        latest: dict[Solved, Callable[[Batch], Floats]] = {}
 
         def values(batch: Batch) -> Floats:
             found = np.full(len(batch), np.nan)
@@ -214,7 +221,12 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
     def compiled_for(self, batch: Batch) -> Iterator[tuple[Ints, ProgramSolution, Batch]]:
         for part in self._divider.parts(batch, Purpose.RESULTS):
             if isinstance(part, Part):
-                yield part.points, part.solution, part.batch
+                for _, solution, own in part.solution.compiled_for(part.batch):
+                    yield part.points, solution, own
+
+    def commitment(self, commit: tuple[str, ...] | None) -> Commitment | None:
+        is_linear = isinstance(self._base, ProgramSolution)
+        return super().commitment(commit) if is_linear else self._base.commitment(commit)
 
     def recheck(self, direction: Floats, steps: Floats) -> None:
         """Makes sure that the value at the first of these steps will be that of a fresh build.
@@ -259,7 +271,7 @@ class RebuiltSolution(DerivedSolution, MatrixSolution):
         return identity, batch
 
 
-def _against_stored(solved: ProgramSolution, stored: float | None) -> list[str]:
+def _against_stored(solved: Solved, stored: float | None) -> list[str]:
     """A warning if the network was solved as another model, for all that we can tell."""
     share = _USUAL_MIP_GAP if solved.plan else _USUAL_LP_ACCURACY
     if stored is None or not abs(stored - solved.objective) > share * max(abs(stored), 1):

@@ -34,12 +34,20 @@ def built(demand=24.0, price=3.0):
     return plants(demand, price)
 
 
+def curved(demand=25.0, *, params=False):
+    m = plants(demand, params=params, whole=False)
+    m.cost.expr += pyo.exp(m.plants / 2)
+    return m
+
+
 # By kind: how to get a solution, and an input by which its objective has a slope.
 KINDS = {
     "LP": (lambda: sn.solve(plants(params=True, whole=False)), "demand"),
     "QP": (lambda: sn.solve(plants(params=True, whole=False, curvature=1)), "demand"),
     "MILP": (lambda: sn.solve(plants(24, params=True)), "demand"),
     "MILP by a cost": (lambda: sn.solve(plants(24, params=True)), "price"),
+    "nonlinear": (lambda: sn.solve(curved(params=True)), "demand"),
+    "nonlinear, rebuilt": (lambda: sn.solve(curved), "demand"),
     "rebuilt": (lambda: sn.solve(built), "demand"),
     "project": (lambda: sn.solve("yanbu"), "discount_rate"),
     "measured project": (lambda: Measured(sn.solve("yanbu"), "lcoe"), "discount_rate"),

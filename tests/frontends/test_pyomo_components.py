@@ -76,7 +76,6 @@ def without_value(m):
         (externally, "Constraint odd calls f"),
         (lambda m: mpec.Complementarity(expr=mpec.complements(m.x >= 0, m.y >= 0)), "odd.*Compl"),
         (lambda m: pyo.Constraint(expr=pyo.inequality(m.x, m.y, 5)), "odd has a variable at an"),
-        (lambda m: pyo.Constraint(expr=abs(m.x) <= m.y), "odd has a variable inside"),
         (lambda m: pyo.LogicalConstraint(expr=pyo.all_different(m.x, m.y)), "odd holds"),
         (lambda m: pyo.LogicalConstraint(expr=pyo.lor(m.x >= 3, m.y >= 3)), "odd holds"),
         (lambda m: pyo.Var(within=pyo.Set(initialize=[1, 2, 5])), "odd has a domain"),

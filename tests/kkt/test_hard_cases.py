@@ -241,9 +241,8 @@ def test_an_immutable_param_is_named_with_the_remedy(flip):
 @pytest.mark.parametrize(
     ("variables", "objective", "rows", "message"),
     [
-        (XY, lambda m: m.x, lambda m: [m.x * m.y >= 1], "c1 multiplies two variables"),
-        (XY, lambda m: m.x, lambda m: [pyo.exp(m.x) >= 2], "c1 has a variable inside"),
-        (XY, lambda m: m.x * m.y, lambda m: [], "goal is a nonconvex QP"),
+        ({"x": FREE, "y": WHOLE}, lambda m: m.x, lambda m: [m.x * m.y >= 1], "c1 mult.* y must"),
+        ({"x": FREE, "y": WHOLE}, lambda m: m.y, lambda m: [pyo.exp(m.x) >= m.y], "c1 has a var"),
         ({"x": FREE, "y": WHOLE}, lambda m: m.x**2 + m.y, lambda m: [], "goal is quadratic and y"),
     ],
 )

@@ -22,10 +22,13 @@ def with_matrix_inputs(program: Program) -> Program:
     written = replace(
         arrays, offset=sign * arrays.offset, cost=sign * arrays.cost, hessian=sign * arrays.hessian
     )
+    own = program.terms.own(program.layout) if program.terms else None
     found = matrix_program(
-        written, program.layout.integers, program.columns, program.rows, program.maximize
+        written, program.layout.integers, program.columns, program.rows, program.maximize, own=own
     )
-    return replace(found, objective_name=program.objective_name, counts=program.counts)
+    return replace(
+        found, objective_name=program.objective_name, counts=program.counts, terms=program.terms
+    )
 
 
 def matrix_program(
@@ -35,11 +38,12 @@ def matrix_program(
     rows: Names,
     maximize: bool,
     rhs_above: Bools | None = None,
+    own: Bools | None = None,
 ) -> Program:
     """`arrays` holds the objective as the user wrote it, so not negated if it is maximized.
 
     The `rhs` of a row with two limits is the lower one, or the upper where `rhs_above` says so.
-    Either way it moves both.
+    Either way it moves both. Only the columns and rows in `own` give inputs, if that is given.
     """
     count, sign = len(columns), -1.0 if maximize else 1.0
     matrix, entries = _pattern(arrays.matrix)
@@ -49,6 +53,11 @@ def matrix_program(
     constants = np.zeros(layout.size)
     constants[part["offset"]], constants[part["hessian"]] = sign * arrays.offset, sign * curvatures
     constants[part["lower"]], constants[part["upper"]] = lower, upper
+    constants[part["cost"]], constants[part["matrix"]] = sign * arrays.cost, entries
+    own = np.ones(layout.constraint_count, dtype=bool) if own is None else own
+    offered = np.ones(layout.size, dtype=bool)
+    offered[part["cost"]] = own[:count]
+    offered[part["matrix"]] = own[matrix.columns] & own[count + matrix.rows]
     families: list[Family] = []
     links = []  # weights, positions in the coefficient vector, and nodes of the tape
 
@@ -57,11 +66,10 @@ def matrix_program(
     ) -> None:
         """Each finite value becomes a parameter, and each target keeps its distance from it."""
         is_limit = name in ("rhs", "lower", "upper")
-        kept = np.isfinite(values) | (not is_limit)
+        kept = np.isfinite(values) if is_limit else offered[targets[0]]
         nodes = 1 + sum(len(family.labels) for family in families) + np.arange(kept.sum())
         for target in (each[kept] for each in targets):
-            if is_limit:
-                constants[target] -= values[kept]
+            constants[target] = constants[target] - values[kept] if is_limit else 0
             moves = np.isfinite(constants[target])
             links.append((np.full(moves.sum(), weight), target[moves], nodes[moves]))
         if kept.any():

@@ -32,7 +32,7 @@ _EFFORT, _EFFORT_IF_CONVEX, _EFFORT_IF_LARGE = (24, 60), (4, 60), (2, 4)
 _NEWTON_STEPS = 8
 _SOLVES_TO_SKIP = 20
 _GROWTH = 8  # while skipping, each step is this many times the last
-_CORNER = "a coefficient has a corner or a jump"
+CORNER = "a coefficient has a corner or a jump"
 
 
 def first_kink(program: Program, ray: Ray, point: Point, start: float, limit: float) -> End | None:
@@ -57,11 +57,11 @@ def first_kink(program: Program, ray: Ray, point: Point, start: float, limit: fl
             proven &= convex
         end = (_end_by_ratio_tests if fixed.large else _end_by_scan)(ray, point, start, last)
         if end is None:
-            return None if corner is None else End(corner, _CORNER, proven=False)
+            return None if corner is None else End(corner, CORNER, proven=False)
         for past in tol.STEPS_PAST_END:
             step = end + past * ray.scale
             if not same_branches(np.array([step]))[0]:
-                return End(end, _CORNER, proven=False)
+                return End(end, CORNER, proven=False)
             after = ray.solve(step, point)
             if isinstance(after, Status):
                 state = "has no solution" if after is Status.ERROR else f"becomes {after}"
@@ -179,12 +179,16 @@ def _change_in_words(program: Program, before: Point, after: Point) -> str:
     tight_before, tight_after = (p.at_lower | p.at_upper for p in (before, after))
     if (starts & ~tight_before).any() or (stops & ~tight_after).any():
         starts, stops = starts & ~tight_before, stops & ~tight_after
-    events = []
-    for point, chosen, verb in (
-        (after, starts, "start{} to bind"),
-        (before, stops, "stop{} binding"),
-    ):
-        at = np.flatnonzero(chosen)[::-1]  # rows before bounds
-        if names := [program.constraint_name(k, point.multipliers[k] < 0) for k in at]:
-            events.append(f"{listing(names, 3)} {verb.format('s' if len(names) == 1 else '')}")
-    return "; ".join(events) or "the set of binding constraints changes"
+    names = (  # rows before bounds
+        [program.constraint_name(k, point.multipliers[k] < 0) for k in np.flatnonzero(chosen)[::-1]]
+        for point, chosen in ((after, starts), (before, stops))
+    )
+    return events_in_words(*names) or "the set of binding constraints changes"
+
+
+def events_in_words(starting: list[str], stopping: list[str]) -> str:
+    return "; ".join(
+        f"{listing(names, 3)} {verb.format('s' if len(names) == 1 else '')}"
+        for names, verb in ((starting, "start{} to bind"), (stopping, "stop{} binding"))
+        if names
+    )
