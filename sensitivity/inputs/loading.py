@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pandas as pd
 
@@ -24,6 +25,7 @@ _CASE_FILES = {".toml": read_toml, ".xlsx": read_workbook, ".xlsm": read_workboo
 _BUSES = "buses.csv"  # every PyPSA network that is written as a folder has one
 _SCRIPTS = (".py", ".ipynb")
 _MATRIX_FILES = (".mps", ".qps", ".lp")
+_MATPOWER = "sensitivity.models.matpower:load"  # by name, since the library imports no model
 _COMPRESSED = re.compile(r"\.(gz|bz2|xz|zip)$")
 
 
@@ -66,7 +68,12 @@ def load(
     path = locate(case)
     suffix = Path(_COMPRESSED.sub("", path.name.lower())).suffix
     data_file, history_file = (None if p is None else _expanded(p) for p in (data, history))
-    for argument, given in (("data", data), ("model", model), ("args", args)):
+    is_matpower = path.suffix.lower() == ".m"
+    for argument, given in (
+        ("data", data),
+        ("model", None if is_matpower else model),
+        ("args", args),
+    ):
         if given is not None and suffix not in _SCRIPTS:
             raise InputError(
                 f"{option(argument)} is for a .py case, and {case} is not one. Leave it out."
@@ -87,6 +94,8 @@ def load(
         loaded = network_case(
             read_network(path), path.resolve().name if path.is_dir() else path.stem
         )
+    elif is_matpower:
+        loaded = resolve_name(_MATPOWER)(path, model)
     elif suffix in _MATRIX_FILES:
         from sensitivity.frontends.matrix.program import read_program
 
@@ -96,7 +105,7 @@ def load(
     else:
         raise InputError(
             f"{path} is not a kind of file that holds a case. Give a .toml, .xlsx, .py, .ipynb, "
-            ".nc, .mps, .qps or .lp file, or the name of a bundled case."
+            ".nc, .m, .mps, .qps or .lp file, or the name of a bundled case."
         )
     loaded = replace(loaded, sources=tuple(each.absolute() for each in read if each))
     return with_history(loaded, history_file) if history_file else loaded
