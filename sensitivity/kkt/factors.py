@@ -85,7 +85,7 @@ def factorize(arrays: Arrays, active: Ints) -> Factors | None:
     if len(active) == count and not arrays.hessian.count_nonzero():
         lu = _basis_lu(normals, held)
     else:
-        lu = _regular_lu(sparse.block_array([[arrays.hessian, -normals.T], [-normals, None]]))
+        lu = regular_lu(sparse.block_array([[arrays.hessian, -normals.T], [-normals, None]]))
     if lu is None:
         return None
     factors = Factors(arrays.hessian, normals, held, lu)
@@ -116,11 +116,11 @@ def _basis_lu(normals: Sparse, held: Ints) -> _BasisLU | None:
         return _BasisLU(held, basic, rows, None, None)
     basis = rows[:, basic]
     scale = row_scale(basis)
-    lu = _regular_lu(scale @ basis)
+    lu = regular_lu(scale @ basis)
     return None if lu is None else _BasisLU(held, basic, rows, scale, lu)
 
 
-def _regular_lu(matrix: Sparse) -> Any:
+def regular_lu(matrix: Sparse) -> Any:
     """None for an exact zero pivot."""
     matrix = sparse.csc_array(matrix, copy=True)
     matrix.eliminate_zeros()

@@ -195,3 +195,68 @@ def test_a_study_is_the_same_with_and_without_blocks(monkeypatch):
         for column in ("objective", "fuel[7]"):
             np.testing.assert_allclose(found[column], expected[column], rtol=1e-9)
     assert set(by_blocks[1]["status"]) == {"optimal", "infeasible"}
+
+
+@pytest.mark.parametrize("linked", [False, True])
+def test_a_shortage_in_the_last_digits_is_paid_for(linked, monkeypatch):
+    """It is under 1e-12 of the demand. The limit is each hour's own, or one on their sum."""
+    m, hours = pyo.ConcreteModel(), range(128)
+    m.demand = pyo.Param(initialize=2.0**21 - 1, mutable=True)
+    m.made = pyo.Var(hours, bounds=(0, None if linked else 2**21))
+    m.short = pyo.Var(hours, bounds=(0, None))
+    m.spare = pyo.Var(hours, bounds=(0, 1))
+    m.met = pyo.Constraint(hours, rule=lambda m, t: m.made[t] + m.short[t] >= m.demand + m.spare[t])
+    if linked:
+        m.fuel = pyo.Constraint(expr=sum(m.made.values()) <= 2**28)
+    m.cost = pyo.Objective(expr=1e-3 * sum(m.made.values()) + 1e9 * sum(m.short.values()))
+    monkeypatch.setattr(BlockForm, "pays_for", lambda *_: True)
+    excess = 2.0**-24 * np.arange(-20, 20)
+    solution = sn.solve(m)
+    assert solution._workers.job.block_form.blocks.count == 128
+    rows = sn.study(solution, sweep={"demand": 2**21 + excess}, jobs=1)
+    expected = 128 * (1e-3 * (2**21 + excess.clip(max=0)) + 1e9 * excess.clip(min=0))
+    np.testing.assert_allclose(rows["objective"], expected, rtol=1e-9)
+
+
+def dispatch(seed):
+    """Three buses in a loop, whose hours are joined only by a cap on emissions."""
+    m, random, hours = pyo.ConcreteModel(), np.random.default_rng(seed), range(40)
+    for name in ("demand", "gas", "loss", "cap"):
+        m.add_component(name, pyo.Param(initialize=1.0, mutable=True))
+    m.turbines = pyo.Var(within=pyo.NonNegativeIntegers, bounds=(1, 3))
+    m.made = pyo.Var(hours, range(3), bounds=(0, 9))
+    m.flow = pyo.Var(hours, range(3), bounds=(-2, 2))
+    m.rows = pyo.ConstraintList()
+    loads = random.uniform(2, 5, (len(hours), 3))
+    for t in hours:
+        m.rows.add(m.made[t, 0] <= random.uniform(1, 2) * m.turbines)
+        m.rows.add(sum(m.flow[t, :]) == 0)
+        for bus in range(3):
+            arrives = (1 - 0.1 * m.loss) * m.flow[t, (bus - 1) % 3] - m.flow[t, bus]
+            m.rows.add(m.made[t, bus] + arrives == loads[t, bus] * m.demand)
+    m.rows.add(sum(m.made[:, 1]) <= 0.65 * loads.sum() * m.cap)
+    m.cost = pyo.Objective(
+        expr=m.turbines + 2 * sum(m.made[:, 1]) + 2.3 * m.gas * sum(m.made[:, 2])
+    )
+    return m
+
+
+@pytest.mark.parametrize("names", [["demand", "gas", "cap"], ["demand", "loss", "cap"]])
+def test_committed_samples_of_a_network_equal_fresh_solves(names, monkeypatch):
+    """In turn with one matrix, and with entries that move."""
+    calls, solve = [], BlockSolver.solve
+    monkeypatch.setattr(BlockForm, "pays_for", lambda *_: True)
+    monkeypatch.setattr(BlockSolver, "solve", lambda *a: calls.append(solve(*a)) or calls[-1])
+    table = pd.DataFrame(np.random.default_rng(3).uniform(0.6, 1.9, (50, 3)), columns=names)
+    solution = sn.solve(dispatch(len(names[1])))
+    rows = sn.study(solution, table, plan="commit", jobs=1)
+    assert set(calls[0].status) == {Status.OPTIMAL, Status.INFEASIBLE, PENDING}
+    program, plan = solution.program, np.array(list(solution.plan.values()))
+    for at, point in table.iterrows():
+        inputs = program.parameters.values.copy()
+        for name, value in point.items():
+            inputs[program.parameters.positions[name]] = value
+        arrays = program.layout.unpack(program.tape.evaluate(inputs))
+        whole = fresh(arrays.holding(program.layout.integers, plan))
+        assert rows["status"].iloc[at] == str(STATUSES[whole.status])
+        assert not whole.success or rows["objective"].iloc[at] == close(whole.fun)

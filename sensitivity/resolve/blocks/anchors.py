@@ -17,6 +17,7 @@ from sensitivity.resolve.blocks.bases import LPs, Trial
 _MOST = 40  # anchors
 _CANDIDATES = 200  # points among which they are chosen
 _LARGEST_WEIGHT = 30  # a point further from the anchors would magnify their roundoff too much
+_MANY, _SAMPLE, _WORST = 500, 32, 4  # points, points and margins; see `within_margins`
 _CURVED = 0.03  # the error of a prediction that is not exact, as a share of the margin's range
 
 
@@ -70,12 +71,17 @@ class Anchors:
         ranges = np.abs(steps) @ self.reach
         if not self.exact:
             first = first + _CURVED * ranges
-        can_fail = first < ranges  # false where a margin is infinite
-        predicted = steps[can_fail] @ self.weights[points].T
-        return points[(predicted >= -first[can_fail, None]).all(axis=0)]
+        can_fail = np.flatnonzero(first < ranges)  # not where a margin is infinite
+        first, steps, weights = first[can_fail, None], steps[can_fail], self.weights.take(points, 0)
+        if len(points) > _MANY:  # a few margins rule out most points, and a sample shows which
+            fails = steps @ weights[:: len(points) // _SAMPLE].T < -first
+            worst = np.argsort(-fails.sum(axis=1), kind="stable")[:_WORST]
+            left = np.flatnonzero((steps[worst] @ weights.T >= -first[worst]).all(axis=0))
+            points, weights = points[left], weights.take(left, 0)
+        return points[(steps @ weights.T >= -first).all(axis=0)]
 
     def at(self, points: Ints, values: Floats) -> Floats:
         """Points by constraints, from constraints by anchors."""
-        found: Floats = self.weights[points] @ (values[:, 1:] - values[:, :1]).T
+        found: Floats = self.weights.take(points, 0) @ (values[:, 1:] - values[:, :1]).T
         found += values[:, 0]
         return found

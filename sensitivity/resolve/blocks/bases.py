@@ -12,20 +12,20 @@ makes up the difference.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
+from sensitivity.kkt.factors import regular_lu
 from sensitivity.program.layout import Arrays, Pattern, linear_program
 from sensitivity.program.scaling import scaling
 from sensitivity.solver.lp import INACTIVE, LOWER, PINNED, UPPER, BasisStatus
 
 NEAR_MISS = 1e3  # tolerances: infeasibility by less is left for the solver to judge
-_DENSE = 200  # up to this size, multiplying by K's inverse is quicker than sparse substitution
+_DENSE = 200  # the largest K that is ever inverted
 _REFINEMENTS = 40
 
 
@@ -107,6 +107,10 @@ class LPs:
         return self.cost, self.lower, self.upper, self.changes
 
     @cached_property
+    def dearest(self) -> Floats:
+        return np.asarray(np.abs(self.cost).max(axis=0, initial=0))
+
+    @cached_property
     def equalities(self) -> Bools:
         """The constraints whose two bounds are equal at every point."""
         return np.asarray((self.lower == self.upper).all(axis=1))
@@ -138,7 +142,9 @@ class Basis:
         self._lower, self._upper = np.flatnonzero(status == LOWER), np.flatnonzero(status == UPPER)
         self._unpriced = np.concatenate([self._basic, np.flatnonzero(status == PINNED)])
         self._sides = np.where(status == PINNED, 0.0, status)[:, None]
-        self._solve, self._solve_transposed = self._factored(matrix.entries_with(change))
+        self._factors = regular_lu(self._kernel(matrix.entries_with(change)))
+        if self._factors is None:
+            raise np.linalg.LinAlgError("singular")
 
     def trial(self, lps: LPs, accuracy: float = tol.DATA_ROUNDOFF) -> Trial:
         matrix, width = self._matrix, self._matrix.width
@@ -155,11 +161,12 @@ class Basis:
             np.subtract(lps.cost, matrix.transposed_times(y, lps.changes), out=multipliers[:width])
             return multipliers[self._basic]
 
-        costs = lps.cost[self._basic]
-        _refine(y, self._active, costs, dual_residual, self._solve_transposed, accuracy)
+        costs, solve = lps.cost[self._basic], partial(self._solve, transposed=True)
+        _refine(y, self._active, costs, dual_residual, solve, accuracy)
         left = _refine(x, self._basic, primal_residual(), primal_residual, self._solve, accuracy)
         room = matrix.tolerance + tol.ROUNDOFF * np.abs(activities)
         solved = (np.abs(left) <= room[width + self._active]).all(axis=0)
+        room = np.minimum(room, harmless(np.einsum("jp,jp->p", lps.cost, x), lps.dearest))
         solved &= (np.abs(multipliers[self._unpriced]) <= lps.dual_tolerance).all(axis=0)
         multipliers[self._basic] = 0
         # A multiplier has the sign of its side, unless its constraint is an equality.
@@ -168,22 +175,31 @@ class Basis:
         margins = activities - lps.lower + room, lps.upper - activities + room, prices
         return Trial(activities, multipliers, solved, margins)
 
-    def _factored(self, entries: Floats) -> list[Callable[[Floats], Floats]]:
+    def _kernel(self, entries: Floats) -> Sparse:
         pattern, size = self._matrix.pattern, len(self._basic)
         row, column = np.full(pattern.shape[0], -1), np.full(pattern.shape[1], -1)
         row[self._active] = column[self._basic] = np.arange(size)
         rows, columns = row[pattern.rows], column[pattern.columns]
         at = (rows >= 0) & (columns >= 0)
-        if size <= _DENSE:
-            kernel = np.zeros((size, size))
-            kernel[rows[at], columns[at]] = entries[at]
-            inverse = np.linalg.inv(kernel)
-            return [inverse.__matmul__, inverse.T.__matmul__]
-        try:
-            factors = splu(Pattern(rows[at], columns[at], (size, size)).filled(entries[at]))
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError(error) from error
-        return [factors.solve, lambda sides: factors.solve(sides, "T")]
+        return Pattern(rows[at], columns[at], (size, size)).filled(entries[at])
+
+    def _solve(self, sides: Floats, transposed: bool = False) -> Floats:
+        """With K, or K'. For many points, multiplying by a small inverse is quicker."""
+        size, count = sides.shape
+        if size <= min(_DENSE, count):
+            return (self._inverse.T if transposed else self._inverse) @ sides
+        return np.asarray(self._factors.solve(sides, "T" if transposed else "N"))
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return np.asarray(self._factors.solve(np.eye(len(self._basic))))
+
+
+def harmless(objective: Floats, dearest: Floats) -> Floats:
+    """`Arrays.harmless_violation`, where each point has its own dearest cost."""
+    worthless = np.full(len(dearest), np.inf)
+    np.divide(tol.SOLVER_ACCURACY * np.abs(objective), dearest, out=worthless, where=dearest > 0)
+    return np.asarray(np.maximum(worthless, tol.FEASIBILITY))
 
 
 def proves_infeasible(matrix: SharedMatrix, ray: Floats, lps: LPs) -> Bools:

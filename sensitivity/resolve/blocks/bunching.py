@@ -4,14 +4,14 @@ This is *bunching*: each basis that the solver finds is tried on all the LPs tha
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sensitivity.core import tolerances as tol
-from sensitivity.core.arrays import Bools, Floats, Ints
+from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.outcomes import PENDING, Status
 from sensitivity.resolve.blocks.anchors import Anchors
 from sensitivity.resolve.blocks.bases import Basis, LPs, SharedMatrix, proves_infeasible
@@ -52,23 +52,21 @@ class Bunching:
         """The `wanted` points are solved. `blocks` says which block each point belongs to."""
         shape = len(lps), len(lps.lower)
         found = Solutions(np.full(len(lps), PENDING, np.int8), np.zeros(shape), np.zeros(shape))
-        is_open = np.zeros(len(lps), dtype=bool)
+        is_open, block_count = np.zeros(len(lps), dtype=bool), int(blocks.max()) + 1
         is_open[wanted] = True
         anchors = Anchors.of(lps, wanted) if len(wanted) > _FEW else None
 
         def settle(key: bytes, points: Ints) -> int:
-            hits = 0
-            for at, activities, multipliers in _served(self._known[key], lps, points, anchors):
-                found.activities[at] = activities
-                if duals:
-                    found.multipliers[at] = multipliers
-                found.status[at], is_open[at] = Status.OPTIMAL, False
-                self._credit(key, blocks[at])
-                hits += len(at)
-            return hits
+            served = _fill(found, self._known[key], lps, points, anchors, duals)
+            found.status[served], is_open[served] = Status.OPTIMAL, False
+            self._credit(key, blocks[served])
+            return len(served)
 
-        def among(some: Iterable[int]) -> Bools:
-            return np.isin(blocks, list(some), kind="table")
+        def open_in(some: Iterable[int], invert: bool = False) -> Ints:
+            """The open points of these blocks, or else of all the others."""
+            points, chosen = np.flatnonzero(is_open), np.full(block_count, invert)
+            chosen[[block for block in some if block < block_count]] = not invert
+            return points[chosen[blocks[points]]]
 
         def refute(ray: Floats) -> None:
             points = np.flatnonzero(is_open)
@@ -76,7 +74,7 @@ class Bunching:
             found.status[at], is_open[at] = Status.INFEASIBLE, False
 
         for key, own in self._by_merit(blocks):
-            if len(points := np.flatnonzero(is_open & among(own))):
+            if len(points := open_in(own)):
                 settle(key, points)
         for ray in self._rays:
             refute(ray)
@@ -84,9 +82,8 @@ class Bunching:
         for key in list(reversed(self._known)):
             if failures >= min(_PATIENCE, is_open.sum()):
                 break
-            others = is_open & ~among(self._served[key])
-            if others.any():
-                failures = 0 if settle(key, np.flatnonzero(others)) else failures + 1
+            if len(others := open_in(self._served[key], invert=True)):
+                failures = 0 if settle(key, others) else failures + 1
 
         last = next(reversed(self._known.values()), None)
         solver = RepeatedLP(last.status if last else None, self._time_limit)
@@ -134,31 +131,31 @@ class Bunching:
     def _credit(self, key: bytes, blocks: Ints) -> None:
         if len(blocks):
             self._known[key] = self._known.pop(key)
-            self._served[key].update(blocks.tolist())
+            counts = np.bincount(blocks)
+            for block in np.flatnonzero(counts).tolist():
+                self._served[key][block] += int(counts[block])
 
 
-def _served(
-    basis: Basis, lps: LPs, points: Ints, anchors: Anchors | None
-) -> Iterator[tuple[Ints, Floats, Floats]]:
-    """Those of the points where the basis is optimal, with activities and multipliers by row."""
+def _fill(
+    found: Solutions, basis: Basis, lps: LPs, points: Ints, anchors: Anchors | None, duals: bool
+) -> Ints:
+    """Write the basis' solution at those of the points where it is optimal, and return them."""
     if anchors is not None and len(points) > len(anchors.lps):
         trial = basis.trial(anchors.lps, tol.DATA_ROUNDOFF if anchors.exact else _ROUGH)
         points = anchors.within_margins(trial, points)
         if anchors.exact and trial.solved.all():
-            yield (
-                points,
-                anchors.at(points, trial.activities),
-                anchors.at(points, trial.multipliers),
-            )
-            return
-    size = max(_AT_ONCE // len(lps.lower), _FEW)
+            found.activities[points] = anchors.at(points, trial.activities)
+            if duals:
+                found.multipliers[points] = anchors.at(points, trial.multipliers)
+            return points
+    size, served = max(_AT_ONCE // len(lps.lower), _FEW), points[:0]
     # Without anchors a few points go first, so that a basis that serves none costs little.
-    first = size if anchors else _FEW
-    for number, some in enumerate(np.split(points, range(first, len(points), size))):
-        if not len(some):
-            return
+    start, end = 0, size if anchors else _FEW
+    while len(some := points[start:end]) and (anchors or not start or len(served)):
         trial = basis.trial(lps[some])
         holds = trial.optimal
-        yield some[holds], trial.activities.T[holds], trial.multipliers.T[holds]
-        if not (anchors or number or holds.any()):
-            return
+        found.activities[some[holds]] = trial.activities.T[holds]
+        if duals:
+            found.multipliers[some[holds]] = trial.multipliers.T[holds]
+        start, end, served = end, end + size, np.append(served, some[holds])
+    return served

@@ -19,7 +19,7 @@ from sensitivity.core.outcomes import PENDING, Status
 from sensitivity.program.blocks import LEADING, Step
 from sensitivity.program.layout import held_bounds, infinite_if_huge
 from sensitivity.program.singletons import Singletons
-from sensitivity.resolve.blocks.bases import NEAR_MISS, LPs, SharedMatrix
+from sensitivity.resolve.blocks.bases import NEAR_MISS, LPs, SharedMatrix, harmless
 from sensitivity.resolve.blocks.bunching import Bunching
 from sensitivity.resolve.blocks.form import BlockForm, LikeBlocks
 from sensitivity.solver.lp import BasisStatus
@@ -149,6 +149,8 @@ class _Points:
         self._check_leading()
 
         self.cost = self.numbers(self.part["cost"][solver.columns])
+        trailing = self.form.block_of[solver.columns] != LEADING
+        self.dearest = np.abs(self.cost[trailing]).max(axis=0, initial=0)  # of the free columns
         self.y, self.reduced = np.zeros_like(self.from_blocks), self.cost.copy()
         for step in reversed(self.form.blocks.defined):
             self.y[self._rows(step)] = self._price(step, self.reduced)
@@ -223,6 +225,7 @@ class _Points:
         positions = self.part["matrix"][kind.entries[singletons.entries[moving], chosen]]
         changes = stacked(self.numbers(positions)) - bunching.matrix.entries[moving, None]
         lps = LPs.of(cost, *singletons.fold(lower, upper), changes)
+        self.dearest = np.maximum(self.dearest, lps.dearest.reshape(many, count).max(axis=0))
         found = bunching.solve(
             lps,
             np.repeat(blocks, count),
@@ -265,8 +268,11 @@ class _Points:
             values[-1] += np.einsum("ip,ip->p", self.y[rows], self.sides[rows])
             self._substitute(step)
         activities = self._activities()
-        breaks = ~(self._excess(activities) <= self._tolerance(activities)) & solved
-        self.broken[solver.border] |= breaks.any(axis=1) & (form.block_of[solver.border] != LEADING)
+        room, linking = self._tolerance(activities), form.block_of[solver.border] != LEADING
+        aside = linking & (self.lower < self.upper).any(axis=1)
+        room[aside] = np.minimum(room[aside], harmless(values.sum(axis=0), self.dearest))
+        breaks = ~(self._excess(activities) <= room) & solved
+        self.broken[solver.border] |= breaks.any(axis=1) & linking
         self.status[breaks.any(axis=0)] = PENDING
 
         slopes = np.empty((0, len(form.plan_columns), self.count))
