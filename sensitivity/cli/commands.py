@@ -149,6 +149,38 @@ def alternatives(solution: Solution, **given: Any) -> Result:
 
 
 @_command(
+    options.SEEK,
+    "seek solar-plant -p fit --metric irr --target 0.1",
+    "seek ontario-today -p unit_cost --target 0 --plan optimize",
+)
+def seek(solution: Solution, **given: Any) -> Result:
+    """Find the value of an input at which a result meets a target."""
+    from sensitivity.cli.results import of_goal
+
+    return of_goal(solution, sn.seek(solution, **given))
+
+
+@_command(
+    options.COMPARE,
+    "compare march/case.toml april/case.toml --figure bridge.png",
+    "compare ontario-today ontario-today --scale 'fit=0.9' --scale 'unit_cost=0.8'",
+)
+def compare(old: Solution, new: Solution, **given: Any) -> Result:
+    """Explain why the objective differs between two cases, input by input."""
+    from sensitivity.cli.results import of_bridge
+
+    return of_bridge(new, sn.compare(old, new, **given))
+
+
+@_command(options.DUALS, "duals model.mps --out prices.xlsx", "duals ontario --output 'flow*'")
+def duals(solution: Solution, **given: Any) -> Result:
+    """Show shadow prices and reduced costs, with their allowable changes."""
+    from sensitivity.cli.results import of_duals
+
+    return of_duals(solution, sn.duals(solution, **given))
+
+
+@_command(
     options.STUDY,
     "study ontario scenarios.csv --out results/study.csv",
     "study ontario --sweep 'fit=0.1:0.5:21' --output irr",

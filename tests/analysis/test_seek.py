@@ -24,7 +24,9 @@ def test_the_plan_decides_the_answer(flip):
     assert [committed.value, committed.factor, committed.achieved] == close(
         [27, 27 / 24, flip * 49]
     )
-    assert sn.seek(solution, "demand", flip * 49, plan="optimize").value == close(30 + 7 / 3)
+    assert sn.seek(solution, "demand", flip * 49, plan="optimize", jobs=1).value == close(
+        30 + 7 / 3
+    )
 
 
 def test_a_committed_plan_keeps_its_value_past_its_budget():
@@ -80,9 +82,9 @@ def test_variables_and_duals_as_targets(flip):
     assert sn.seek(solution, "demand", 7, metric="bought").value == close(27)
     assert sn.seek(solution, "price", flip * 3.3, metric="dual:c1").value == close(3.3)
     # A third plant pays once the 4 units that are bought cost more than 14.
-    third = sn.seek(solution, "price", 3, metric="n", plan="optimize")
+    third = sn.seek(solution, "price", 3, metric="n", plan="optimize", jobs=1)
     assert [third.value, third.achieved] == close([3.5, 3], 1e-6)
-    past = sn.seek(solution, "price", 2.5, metric="n", plan="optimize")
+    past = sn.seek(solution, "price", 2.5, metric="n", plan="optimize", jobs=1)
     assert [past.value, past.achieved] == close([3.5, 3], 1e-6)
     assert "jumps over it, from 2 to 3" in past.notes[-1]
 
