@@ -17,6 +17,7 @@ BENCHMARKS = {
     "pypsa_builds": "frameworks.builds",
     "pypsa_samples": "frameworks.scigrid",
     "hedge": "hedge.run",
+    "answers": "answers.run",
     "hedge_mesa": "hedge.mesa",
     "hedge_products": "hedge.many_products",
     "slices": "slices.ontario",

@@ -120,9 +120,8 @@ def compare(
         notes += _on_best(found)
     best = explained if np.isnan(best) else best
     noise = tol.noise(max(abs(old.objective), abs(new.objective)))
-    replanning, other = (
-        float(x) * (abs(x) > noise) + 0.0 for x in (best - explained, new.objective - best)
-    )
+    parts = np.array([best - explained, new.objective - best])
+    replanning, other = np.where(np.abs(parts) > noise, parts, 0.0).tolist()
 
     notes += _on_shares([each.name for each in changes], shares, solved)
     notes += _on_other(old, new) if other else ()

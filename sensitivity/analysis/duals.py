@@ -14,7 +14,7 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Ints
 from sensitivity.core.errors import InputError, option, suggestion
 from sensitivity.core.notes import collects_notes
-from sensitivity.core.ranging import BASIS, UNKNOWN, Ranging
+from sensitivity.core.ranging import BASIS, EXACT, UNKNOWN, Ranging
 from sensitivity.core.selectors import select_entries, selector_texts
 from sensitivity.core.solution import Solution
 
@@ -116,7 +116,9 @@ def _notes(solution: Solution, found: Ranging) -> Iterator[str]:
             "The integer variables are held, so these are the prices and limits of that plan. "
             "Another plan may become better within them, and `ranges` finds where."
         )
-    if count := int(at_kink(found.constraints).sum()):
+    rows = found.constraints
+    worked_out = (rows["limits"] == EXACT) | rows[["left", "right"]].notna().all(axis=1)
+    if count := int((at_kink(rows) & worked_out).sum()):
         yield (
             f"The optimum is degenerate: in {count:,} constraint(s) a decrease (`left`) and an "
             "increase (`right`) have different prices, or one of them is infeasible and has none. "

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sensitivity.analysis.duals import Duals, at_kink
-from sensitivity.core.ranging import BASIS, UNKNOWN
+from sensitivity.core.ranging import BASIS, EXACT, UNKNOWN
 from sensitivity.core.solution import Solution
 from sensitivity.reporting import numbers, tables
 from sensitivity.reporting.tables import MOST_ROWS, Column, View, blanked, figures, words
@@ -33,8 +33,8 @@ def duals(solution: Solution, found: Duals) -> View:
         words("Constraint", rows.index),
         _known("Activity", rows["activity"]),
         blanked(_numbers("Shadow price", rows["dual"]), ~kinked),
-        blanked(_numbers("Price of an increase", rows["right"]), kinked),
-        blanked(_numbers("Price of a decrease", rows["left"]), kinked),
+        blanked(_prices("Price of an increase", rows, "right"), kinked),
+        blanked(_prices("Price of a decrease", rows, "left"), kinked),
         _known("Right-hand side", rows["rhs"]),
         *_allowable(rows, "rhs"),
         _remarks(rows, [""] * len(rows)),
@@ -65,6 +65,13 @@ def _first(table: pd.DataFrame, sizes: pd.Series) -> pd.DataFrame:
 
 def _numbers(header: str, values: pd.Series) -> Column:
     return figures(header, ("no limit" if np.isinf(x) else numbers.figure(x) for x in values))
+
+
+def _prices(header: str, rows: pd.DataFrame, side: str) -> Column:
+    """Only an exact row shows that a side has no price. In others it was not worked out."""
+    missing = rows[side].isna() & (rows["limits"] != EXACT)
+    pairs = zip(rows[side], missing, strict=True)
+    return figures(header, (UNKNOWN if gap else numbers.figure(price) for price, gap in pairs))
 
 
 def _known(header: str, values: pd.Series) -> Column:
