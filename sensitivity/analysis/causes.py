@@ -8,9 +8,11 @@ from sensitivity.analysis.ranges.line_search import Line, Probe
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
 from sensitivity.core.outcomes import UNFINISHED, Outcomes, Status
+from sensitivity.core.solution import LOCALLY_OPTIMAL
 
 CURVATURE, KINK, PLAN = "curvature", "kink within the step", "change of plan"
 INFEASIBLE, GAP, SAMPLING = "infeasibility", "solver's gap", "sampling error"
+FAILED, NO_DERIVATIVE = "failed solve", "no derivative"
 UNEXPLAINED = "no known cause"
 
 _SHRINK = np.array(tol.SHRINKING_STEPS)
@@ -52,7 +54,7 @@ class Check:
         solution, expected = self.line.solution, self.right * self.size
         found = self._at_base()
         if stepped.status is not Status.OPTIMAL:
-            cause = GAP if stepped.status in UNFINISHED else INFEASIBLE
+            cause = GAP if stepped.status in UNFINISHED else self._no_value(stepped.status)
             return found | {cause: f"at the step: {stepped.message or stepped.status}"}
         if self._agree(stepped.objective - solution.objective, expected):
             return found
@@ -72,8 +74,7 @@ class Check:
         if np.isin(sampled.status, UNFINISHED).any():
             found[GAP] = ""
         solved = ~np.isnan(sampled.objective)
-        if not solved.all():
-            found[INFEASIBLE] = ""
+        found |= {self._no_value(status): "" for status in np.unique(sampled.status[~solved])}
         if solved.sum() < 2:
             return found
         spread, drawn = sampled.objective[solved].std(ddof=1), steps[solved].std(ddof=1)
@@ -93,6 +94,14 @@ class Check:
     def _back(self) -> Line:
         return Line(self.line.solution, -self.line.direction, self.line.options)
 
+    @property
+    def _is_local(self) -> bool:
+        return self.line.solution.status == LOCALLY_OPTIMAL
+
+    def _no_value(self, status: int) -> str:
+        """A local solver that fails has not shown that there is no solution."""
+        return FAILED if self._is_local and status != Status.INFEASIBLE else INFEASIBLE
+
     def _agree(self, a: float, b: float, tolerance: float = tol.SLOPES_AGREE) -> bool:
         return bool(
             abs(a - b) <= tolerance * max(abs(a), abs(b)) + tol.noise(self.line.solution.objective)
@@ -101,7 +110,8 @@ class Check:
     def _at_base(self) -> Causes:
         if np.isnan(self.left + self.right):
             sides = [n for n, s in (("left", self.left), ("right", self.right)) if np.isnan(s)]
-            return {INFEASIBLE: f"there is no slope on the {' or the '.join(sides)}"}
+            cause = NO_DERIVATIVE if self._is_local else INFEASIBLE
+            return {cause: f"there is no slope on the {' or the '.join(sides)}"}
         if tol.is_kink(self.left, self.right):
             return {KINK: "the base point is itself a kink"}
         return {}

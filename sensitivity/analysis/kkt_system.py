@@ -19,14 +19,17 @@ from scipy.sparse.linalg import LinearOperator, onenormest, splu
 
 from sensitivity.analysis import selecting
 from sensitivity.core import files
-from sensitivity.core.arrays import Ints, Sparse
+from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.errors import InputError, suggestion, warn
 from sensitivity.core.notes import collects_notes
 from sensitivity.core.solution import Solution
 from sensitivity.kkt.envelope import lagrangian_gradient
 from sensitivity.kkt.point import Point
+from sensitivity.nonlinear.classical import regular_point
+from sensitivity.nonlinear.conditions import Conditions
+from sensitivity.nonlinear.solution import NonlinearSolution, Solved
 from sensitivity.program.layout import Layout
-from sensitivity.resolve.solution import MatrixSolution, ProgramSolution
+from sensitivity.resolve.solution import MatrixSolution
 from sensitivity.solver.lp import LOWER, PINNED, UPPER
 from sensitivity.tables import writing
 
@@ -44,9 +47,11 @@ class KKTSystem:
     columns: list[str]  # the variables, `dual:` and each active constraint, then the objective
     parameters: list[str]
     degenerate: list[str]  # constraints that are tight but not active, or active without a price
-    _solution: ProgramSolution
+    _solution: Solved
     _directions: Sparse
     _active: Ints
+    _point: Point
+    _lagrangian: Floats  # its derivative by each coefficient
 
     def solve(self) -> pd.DataFrame:
         """U⁻¹S, columns by parameters."""
@@ -77,15 +82,13 @@ class KKTSystem:
 
         `envelope` is the difference between dz/dp from U and S and the envelope formula's.
         """
-        near, program = self._solution.neighbourhood, self._solution.program
-        arrays, x, prices = near.point.arrays, near.point.x, near.point.multipliers
+        arrays, x, prices = self._point.arrays, self._point.x, self._point.multipliers
         activities, gradient = arrays.activities(x), arrays.gradient(x)
         sizes = abs(arrays.normals) @ np.abs(x)
         below, above = activities - arrays.lower, arrays.upper - activities
         slack = np.select([prices > 0, prices < 0], [below, above])
-        rates = near.jacobian @ self._directions
-        gradient_of_l = lagrangian_gradient(program.layout, near.point)
-        weights = program.sign * near.fixed.without_plan_bounds(gradient_of_l)
+        rates = self._solution.neighbourhood.jacobian @ self._directions
+        weights = self._solution.program.sign * self._lagrangian
         pairs = {
             "stationarity": (
                 gradient - arrays.normals.T @ prices,
@@ -104,7 +107,9 @@ class KKTSystem:
         """U and S as SymPy matrices, in symbols named like `columns` and the parameters."""
         from sensitivity.analysis.kkt_symbolic import symbolic_system
 
-        return symbolic_system(self._solution, self._active, self.columns, self._directions)
+        return symbolic_system(
+            self._solution.program, self._point, self._active, self.columns, self._directions
+        )
 
     def write(self, directory: str | Path) -> list[Path]:
         """U.mtx and S.mtx in Matrix Market format, and their labels as CSV."""
@@ -185,41 +190,67 @@ def kkt_system(
         selections = selecting.every_entry(solution.parameters, families)
     directions = selecting.directions(solution, selections, per_unit)
     solution, directions = solution.linearized(directions)
-    program, near = solution.program, solution.neighbourhood
-    point, sign = near.point, program.sign
+    assert isinstance(solution, Solved)
+    program, sign = solution.program, solution.program.sign
+    rates = solution.neighbourhood.jacobian @ directions
+    if isinstance(solution, NonlinearSolution):
+        at, point = regular_point(solution.neighbourhood)
+        active, lagrangian = _in_order(point), at.by_coefficient
+        by_parameter = _by_parameter(at, active, sign, rates)
+    else:
+        near = solution.neighbourhood
+        point, active = near.point, _in_order(near.point)
+        lagrangian = near.fixed.without_plan_bounds(lagrangian_gradient(program.layout, point))
+        by_parameter = _by_coefficient(program.layout, point, active, sign) @ rates
     arrays, equal = point.arrays, point.arrays.lower >= point.arrays.upper
-    # The paper's order: equalities (lambda) before inequalities (gamma).
-    active = point.active[np.argsort(~equal[point.active], kind="stable")]
     h_x = -arrays.normals[active]
     blocks = [
         [sign * arrays.gradient(point.x)[None], None, -np.ones((1, 1))],
         [sign * arrays.hessian, h_x.T, None],
         [h_x, None, None],
     ]
-    by_coefficient = _by_coefficient(program.layout, point, active, sign)
+    columns, rows = solution.columns, solution.rows
 
     def label(constraint: int) -> str:
-        if constraint >= len(program.columns):
-            return program.rows[constraint - len(program.columns)]
+        if constraint >= len(columns):
+            return rows[constraint - len(columns)]
         at_upper = point.basis[constraint] == UPPER or not point.at_lower[constraint]
         free = equal[constraint] or point.basis[constraint] == PINNED
         side = "upper" if at_upper else "lower"
-        return f"{'held' if free else side}:{program.columns[constraint]}"
+        return f"{'held' if free else side}:{columns[constraint]}"
 
     tight = point.at_lower | point.at_upper
     degenerate = np.where(point.basis == 0, tight, (point.multipliers == 0) & ~equal)
     names = [label(constraint) for constraint in active.tolist()]
     return KKTSystem(
         sparse.block_array(blocks, format="csc"),
-        sparse.csc_array(-by_coefficient @ near.jacobian @ directions),
-        [OBJECTIVE, *(f"stationarity:{name}" for name in program.columns), *names],
-        [*program.columns, *(f"dual:{name}" for name in names), OBJECTIVE],
+        sparse.csc_array(-by_parameter),
+        [OBJECTIVE, *(f"stationarity:{name}" for name in columns), *names],
+        [*columns, *(f"dual:{name}" for name in names), OBJECTIVE],
         [selection.name for selection in selections],
         [label(constraint) for constraint in np.flatnonzero(degenerate).tolist()],
         solution,
         directions,
         active,
+        point,
+        lagrangian,
     )
+
+
+def _in_order(point: Point) -> Ints:
+    """The active constraints as in the paper: equalities (lambda) before inequalities (gamma)."""
+    is_inequality = point.arrays.lower < point.arrays.upper
+    return point.active[np.argsort(is_inequality[point.active], kind="stable")]
+
+
+@np.errstate(all="ignore")
+def _by_parameter(at: Conditions, active: Ints, sign: float, rates: Sparse) -> Sparse:
+    """A nonlinear program's conditions' derivatives, given those of its numbers."""
+    stationarity, activities, objective = at.drift(rates)
+    positions = np.where(at.sides == LOWER, *at.functions.bounds.values())[active]
+    follows = sparse.diags_array(1.0 * (at.sides[active] != PINNED))
+    h = follows @ sparse.csr_array(rates)[positions] - activities[active]
+    return sparse.vstack([sign * objective, sign * stationarity, h])
 
 
 def _by_coefficient(layout: Layout, point: Point, active: Ints, sign: float) -> Sparse:

@@ -16,7 +16,9 @@ from sensitivity.analysis.results import common, result
 from sensitivity.analysis.risk.estimates import moment_intervals, moments
 from sensitivity.analysis.selecting import PERCENT, Selectors, chosen, direction, directions
 from sensitivity.core import limits
+from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
+from sensitivity.core.cost import Budget
 from sensitivity.core.errors import InputError, listing, option
 from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import (
@@ -29,8 +31,10 @@ from sensitivity.core.outcomes import (
     audit_evidence,
 )
 from sensitivity.core.progress import progress
-from sensitivity.core.solution import Solution
+from sensitivity.core.solution import LOCALLY_OPTIMAL, Solution
 from sensitivity.rebuilding.solution import RebuiltSolution
+
+_STARTS, _MOST_STARTS, _RESOLVES_A_START = Budget(20), 20, 200  # for a local optimum
 
 
 @collects_notes
@@ -81,7 +85,8 @@ def validate(
         the objective's sd; and the `reason` if they differ. All are scaled to the index's +1%, or
         +1 unit. A reason counts only if differences over ever smaller steps do approach the
         slope. The inputs for which they do not are in `attrs["unexplained"]`, and their indices
-        should not be trusted.
+        should not be trusted. For a local optimum, `attrs["starts"]` says how many other starting
+        points were `tried`, how many `converged`, and any `better` objective that they reached.
 
     Examples
     --------
@@ -119,8 +124,33 @@ def validate(
     warning = f"Re-solves do not bear out the index of {listing(unexplained)}. Do not rely on it."
     extras = {"per_unit": per_unit, "step": step, "samples": int(samples), "seed": seed}
     extras |= {"unexplained": unexplained, "failures": failures, "audits": audits}
-    notes = _notes(table, audits, failures)
-    return result(table, solution, notes, [warning] if unexplained else [], **extras)
+    notes, warnings = [*_notes(table, audits, failures)], [warning] if unexplained else []
+    if solution.status == LOCALLY_OPTIMAL:
+        extras["starts"], text = _other_starts(solution, seed)
+        (notes if extras["starts"]["better"] is None else warnings).append(text)
+    return result(table, solution, notes, warnings, **extras)
+
+
+def _other_starts(solution: Solution, seed: int) -> tuple[dict[str, Any], str]:
+    """Whether a search from elsewhere finds a better local optimum: the counts, and in words."""
+    count = max(_STARTS.buys(_RESOLVES_A_START * solution.cost.search, _MOST_STARTS), 2)
+    found = np.array([*solution.other_starts(count, seed)])
+    found = found[~np.isnan(found)]
+    gains = (found - solution.objective) * (1 if solution.maximize else -1)
+    noise = tol.NEGLIGIBLE * abs(solution.objective) + tol.FEASIBILITY * np.abs(found).max(
+        initial=1
+    )
+    best = float(found[gains.argmax()]) if (gains > noise).any() else None
+    text = f"Of {count} other starting points, {len(found)} led to a local optimum"
+    if best is not None:
+        text += (
+            f", and {(gains > noise).sum()} to a better one. The best has an objective of "
+            f"{best:,.10g}, against {solution.objective:,.10g}. Change the variables' initial "
+            "values or bounds to reach it."
+        )
+    else:
+        text += ", and none to a better one." if len(found) else ", so that check was not made."
+    return {"tried": count, "converged": len(found), "better": best}, text
 
 
 def _row(check: causes.Check, name: str, samples: int) -> tuple[dict[str, Any], Any, Any]:

@@ -19,7 +19,7 @@ from sensitivity.core.batch import Batch
 from sensitivity.core.case import Case
 from sensitivity.core.cost import Cost
 from sensitivity.core.names import Names
-from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions
+from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions, Status
 from sensitivity.core.parameters import Parameters
 from sensitivity.core.ranging import Ranging
 from sensitivity.core.vocabulary import Plan, Vocabulary
@@ -80,7 +80,7 @@ class Solution(ABC):
     objective: float
     optimized: bool = False  # otherwise it is evaluated, as a cash-flow model is
     status: str = "optimal"  # or LOCALLY_OPTIMAL, "time_limit" or "stalled"; see `core.proof`
-    gap: float = 0.0  # the relative gap that the solver reached
+    gap: float = 0.0  # the relative gap that a search for the plan reached
     variables: pd.Series
     duals: pd.Series
     columns: Names  # of `variables`
@@ -203,6 +203,12 @@ class Solution(ABC):
         elsewhere = values * 0.999 + 0.001 * (np.arange(len(values)) % 7 + 1) / 7
         names = self.parameters.names, list(self.variables.index), list(self.duals.index)
         return [names, self.maximize, values, numbers(values), numbers(elsewhere)]
+
+    @property
+    def status_names(self) -> list[str]:
+        """The word for each `Status` of a re-solve. One that follows a local optimum is local."""
+        names = [str(status) for status in Status]
+        return [self.status, *names[1:]] if self.status == LOCALLY_OPTIMAL else names
 
     def unit_of(self, name: str) -> str:
         """Of a variable, a constraint or a metric."""

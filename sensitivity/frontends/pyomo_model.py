@@ -1,9 +1,6 @@
 """Compiles a Pyomo model once. Nothing touches Pyomo afterwards, and the model is unchanged."""
 
-import gc
-import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +10,7 @@ from sensitivity.core.arrays import Ints
 from sensitivity.core.errors import InputError, listing
 from sensitivity.core.names import Names
 from sensitivity.core.parameters import Parameters
-from sensitivity.core.process import exclusive
+from sensitivity.core.process import exclusive, room_to_build
 from sensitivity.expressions import recorder as tape
 from sensitivity.expressions.recorder import Recorder, Value, Values
 from sensitivity.frontends import pyomo_components as components
@@ -44,7 +41,7 @@ def compile_model(model: Any, series: Series | None = None) -> Program:
 
     `series` gives linear expressions by year for the cash flows; see `Accounts`.
     """
-    with exclusive(), _room_to_compile():
+    with exclusive(), room_to_build():
         model = components.prepared(model)
         if is_kernel(model):
             parameters, positions = read_kernel_parameters(model)
@@ -101,19 +98,6 @@ def _compiled(
         accounts=_accounts(series, cash_terms, recorder) if series else None,
         terms=terms,
     )
-
-
-@contextmanager
-def _room_to_compile() -> Iterator[None]:
-    limit, collecting = sys.getrecursionlimit(), gc.isenabled()
-    sys.setrecursionlimit(max(limit, 7000))  # a recurrence nests one level for each period
-    gc.disable()  # compiling makes no cycles, and each collection would walk the whole model
-    try:
-        yield
-    finally:
-        sys.setrecursionlimit(limit)
-        if collecting:
-            gc.enable()
 
 
 def _objective(model: Any) -> Any:

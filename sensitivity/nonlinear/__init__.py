@@ -6,6 +6,7 @@ newton        Newton steps on them for many points at once, with changes of acti
 optimum       IPOPT's answer finished and checked, or the reason why there is none
 derivatives   each side's derivative
 kinks         how far along an input the same constraints bind
+classical     U and S on a regular active set, and the table of costs and right-hand sides
 batches       re-solves: Newton steps first, and IPOPT for the rest
 solution      all this as a `Solution`
 """

@@ -95,15 +95,20 @@ class Conditions:
 
     # Derivatives by the parameters, given the coefficients' `rates` in a column for each direction
 
-    def envelope(self, rates: Sparse) -> Floats:
-        """The Lagrangian's rate. What is only roundoff comes back as 0."""
-        functions, by_coefficient = self.functions, np.zeros(rates.shape[0])
+    @cached_property
+    def by_coefficient(self) -> Floats:
+        """The Lagrangian's derivative by each number of the program."""
+        functions, by_coefficient = self.functions, np.zeros(self.functions.layout.size)
         by_coefficient[functions.positions] = (
             self.weights[functions.rows] * self.v[functions.columns]
         )
         for side, positions in functions.bounds.items():
             by_coefficient[positions] = self.multipliers * (self.binding & (self.sides == side))
-        slopes, sizes = rates.T @ by_coefficient, abs(rates.T) @ np.abs(by_coefficient)
+        return by_coefficient
+
+    def envelope(self, rates: Sparse) -> Floats:
+        """The Lagrangian's rate. What is only roundoff comes back as 0."""
+        slopes, sizes = rates.T @ self.by_coefficient, abs(rates.T) @ np.abs(self.by_coefficient)
         return np.where(np.abs(slopes) <= tol.ROUNDOFF * sizes, 0.0, slopes)
 
     def drift(self, rates: Sparse) -> tuple[Sparse, Sparse, Sparse]:

@@ -7,14 +7,16 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from sensitivity.core.arrays import Floats, Sparse
+from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.batch import Batch
 from sensitivity.core.case import Case
-from sensitivity.core.cost import Cost
+from sensitivity.core.cost import Budget, Cost
 from sensitivity.core.errors import InputError, NoOptimumError, listing, option
 from sensitivity.core.outcomes import Journal, Outcomes, SolveOptions, Status
+from sensitivity.core.ranging import Ranging
 from sensitivity.core.solution import LOCALLY_OPTIMAL, End, Response, Slopes
 from sensitivity.nonlinear import batches
+from sensitivity.nonlinear.classical import completed
 from sensitivity.nonlinear.derivatives import Neighbourhood
 from sensitivity.nonlinear.kinks import smooth_end
 from sensitivity.nonlinear.optimum import Failure, LocalSolver, Optimum, relaxation
@@ -29,12 +31,13 @@ _LOCAL = (
     "The model is nonlinear, so this is a local optimum, and a better one may lie elsewhere. "
     "Re-solves follow it. `validate` tries other starting points."
 )
+# The work of finding the limits in `ranging`. A few numbers of any model are always searched.
+_RANGING, _SOLVES_A_RANGE, _FEW_RANGES = Budget(20), 40, 10
 _quietly = np.errstate(all="ignore")  # a NaN is checked for where it can be named
 
 
 class NonlinearSolution(MatrixSolution):
     status = LOCALLY_OPTIMAL
-    gap = np.nan  # there is no dual bound
 
     @_quietly
     def __init__(
@@ -121,6 +124,13 @@ class NonlinearSolution(MatrixSolution):
     @_quietly
     def smooth_end(self, direction: Floats, limit: float) -> End | None:
         return smooth_end(self.neighbourhood, direction, limit) if direction.any() else None
+
+    @_quietly
+    def ranging(self, columns: Ints, rows: Ints) -> Ranging:
+        wanted = np.append(columns, len(self.columns) + rows)
+        each = _SOLVES_A_RANGE * batches.seconds(self.program)[1]
+        searches = max(_RANGING.buys(each, len(wanted)), _FEW_RANGES * (len(wanted) <= _FEW_RANGES))
+        return completed(super().ranging(columns, rows), self.neighbourhood, wanted, searches)
 
     def evaluate(
         self,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sensitivity.analysis.results import records
 from sensitivity.core.errors import SensitivityError
-from sensitivity.core.solution import Solution
+from sensitivity.core.solution import LOCALLY_OPTIMAL, Solution
 from sensitivity.reporting.views.operation import operation_sheets
 from sensitivity.reporting.views.optimum import ranked_prices
 
@@ -34,7 +34,7 @@ def of_solution(solution: Solution) -> Document:
         "objective": solution.objective,
         "unit": solution.vocabulary.unit,
         "maximize": solution.maximize,
-        "gap": solution.gap,
+        "gap": None if solution.status == LOCALLY_OPTIMAL else solution.gap,
         "plan": solution.vocabulary.plan(solution.plan) if solution.plan else None,
         "metrics": solution.metrics,
         "variables": solution.variables.to_dict(),

@@ -20,11 +20,12 @@ _OPTIONS = {
     "sb": "yes",
     "option_file_name": "",  # or an ipopt.opt in the working directory would change the answer
     "bound_relax_factor": 0.0,  # a bound often guards the domain of a log or a root
+    "mu_strategy": "adaptive",  # about half the iterations on power flows
     "max_iter": 500,
     "acceptable_iter": 3,  # Newton steps finish the answer more quickly
 }
 _PUSHES = "bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"
-_WARM = {"warm_start_init_point": "yes", "mu_init": 1e-6, "max_iter": 100}
+_WARM = {"warm_start_init_point": "yes", "mu_strategy": "monotone", "mu_init": 1e-6}
 _WARM |= {f"warm_start_{name}": 1e-6 for name in _PUSHES}
 _DERIVED = {"grad_f": "grad_f", "jac_g": "jac_g", "hess_lag": "hess_l"}
 _NAMES = {"multiply": "times", "divide": "rdivide", "abs": "fabs"}

@@ -14,7 +14,7 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Bools, Floats, Ints
 from sensitivity.core.batch import Batch, along
 from sensitivity.core.outcomes import How, Outcomes, SolveOptions, Status
-from sensitivity.core.solution import Solution, Structure
+from sensitivity.core.solution import LOCALLY_OPTIMAL, Solution, Structure
 
 # Says at which steps a property holds. Its arguments are the steps, the best value at each, and
 # a function that gives the base plan's values there.
@@ -204,6 +204,8 @@ class Line:
 
     def undecided(self, test: Test, up_to: float) -> tuple[float, ...]:
         """The steps up to this one at which a plan within the bound could change the verdict."""
+        if self.solution.status == LOCALLY_OPTIMAL:  # no value has a bound, as its note says
+            return ()
         found = []
         for probe in in_order(p for p in self.probed if p.open and p.step <= up_to):
             steps, values = np.full(2, probe.step), np.array([probe.objective, probe.bound])

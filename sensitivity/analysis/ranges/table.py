@@ -124,7 +124,7 @@ class RangeTable:
             "held": held,
             "linear": float(base + estimate),
             "error": float(miss and miss / (abs(change) or np.nan)),
-            "status": str(probe.status),
+            "status": search.line.solution.status_names[probe.status],
         }
 
     def _at(self, step: float, digits: int = 7) -> float:

@@ -19,7 +19,7 @@ from sensitivity.analysis.risk.estimates import (
 )
 from sensitivity.analysis.risk.resampling import Record
 from sensitivity.core.batch import Batch
-from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
+from sensitivity.core.outcomes import Outcomes, SolveOptions
 from sensitivity.core.solution import Solution
 from sensitivity.resolve.recourse.commitment import Commitment
 
@@ -90,7 +90,7 @@ class Simulation:
                 solution, batch, outcomes, self.options, question.confidence
             )
         if self.committed is not None:
-            found["committed_samples"] = _by_sample(self.committed)
+            found["committed_samples"] = _by_sample(solution, self.committed)
             if solution.metrics:
                 found["committed_metrics"] = tables.metric_spreads(solution, self.committed)
         return found | {
@@ -99,7 +99,7 @@ class Simulation:
             "metrics": tables.metric_spreads(solution, outcomes) if solution.metrics else None,
             "chance_of_loss": tables.chance_of_loss(outcomes),
             "audit": outcomes.audit,
-            "samples": _by_sample(outcomes),
+            "samples": _by_sample(solution, outcomes),
             "draws": pd.DataFrame(batch.amounts, columns=draws, copy=False),
         }
 
@@ -138,6 +138,6 @@ class Simulation:
         self.methods["committed"], self.committed = replace(estimate, breaches=breaches), outcomes
 
 
-def _by_sample(outcomes: Outcomes) -> pd.DataFrame:
-    status = pd.Categorical.from_codes(outcomes.status, [str(each) for each in Status])
+def _by_sample(solution: Solution, outcomes: Outcomes) -> pd.DataFrame:
+    status = pd.Categorical.from_codes(outcomes.status, solution.status_names)
     return pd.DataFrame({"status": status, "objective": outcomes.objective, **outcomes.outputs})

@@ -74,7 +74,11 @@ def ranked_prices(solution: Solution) -> pd.DataFrame:
     return binding.iloc[np.lexsort(keys)]
 
 
-_STATES = {"time_limit": "stopped at the time limit", "stalled": "not proven optimal"}
+_STATES = {
+    "time_limit": "stopped at the time limit",
+    "stalled": "not proven optimal",
+    "locally_optimal": "locally optimal",
+}
 
 
 def _families(solution: Solution, binding: pd.DataFrame) -> NDArray[np.str_]:
