@@ -134,7 +134,7 @@ def validate(
 def _other_starts(solution: Solution, seed: int) -> tuple[dict[str, Any], str]:
     """Whether a search from elsewhere finds a better local optimum: the counts, and in words."""
     count = max(_STARTS.buys(_RESOLVES_A_START * solution.cost.search, _MOST_STARTS), 2)
-    found = np.array([*solution.other_starts(count, seed)])
+    found = solution.other_starts(count, seed)
     found = found[~np.isnan(found)]
     gains = (found - solution.objective) * (1 if solution.maximize else -1)
     noise = tol.NEGLIGIBLE * abs(solution.objective) + tol.FEASIBILITY * np.abs(found).max(

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any
@@ -182,10 +182,10 @@ class Solution(ABC):
     def structure(self, direction: Floats) -> Structure:
         return Structure()
 
-    def other_starts(self, count: int, seed: int) -> Iterator[float]:
+    def other_starts(self, count: int, seed: int) -> Floats:
         """For a local optimum, the objective reached from each of so many random starting points;
         NaN where none is. Any other solution gives nothing."""
-        return iter(())
+        return np.empty(0)
 
     @property
     def cost(self) -> Cost:
@@ -266,7 +266,7 @@ class DerivedSolution(Solution):
     def named(self, plan: Floats) -> Plan:
         return self._base.named(plan)
 
-    def other_starts(self, count: int, seed: int) -> Iterator[float]:
+    def other_starts(self, count: int, seed: int) -> Floats:
         return self._base.other_starts(count, seed)
 
     @property

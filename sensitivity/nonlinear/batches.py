@@ -108,7 +108,7 @@ def _fill(
     rows.status[at], rows.objective[at] = Status.OPTIMAL, objective
     if wanted.names:
         functions, layout = near.at.functions, near.program.layout
-        entries = np.full((layout.column_count + layout.constraint_count, len(at)), np.nan)
+        entries = np.full((2 * layout.constraint_count, len(at)), np.nan)
         entries[functions.terms.variables] = state.x
-        entries[layout.column_count + functions.own] = state.multipliers
+        entries[layout.constraint_count + functions.own] = state.multipliers
         rows.outputs[at] = entries[wanted.entries].T * wanted.signs + 0.0

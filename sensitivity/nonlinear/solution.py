@@ -1,6 +1,6 @@
 """A locally solved nonlinear model, in the user's names and the user's sense."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -144,7 +144,7 @@ class NonlinearSolution(MatrixSolution):
         return batches.evaluate(self._workers, batch, options, wanted, journal)
 
     @_quietly
-    def other_starts(self, count: int, seed: int) -> Iterator[float]:
+    def other_starts(self, count: int, seed: int) -> Floats:
         near, random = self.neighbourhood, np.random.default_rng(seed)
         at, size = near.at, len(self.columns)
         # Anywhere within its bounds, or where it has none, within a few times its own size.
@@ -152,9 +152,9 @@ class NonlinearSolution(MatrixSolution):
         lower, upper = at.lower[:size], at.upper[:size]
         lower = np.where(np.isfinite(lower), lower, at.x - reach)
         upper = np.where(np.isfinite(upper), upper, at.x + reach)
-        for _ in range(count):
-            found = near.solver.attempt(at.numbers, random.uniform(lower, upper))
-            yield self.program.sign * found.at.objective if isinstance(found, Optimum) else np.nan
+        ends = (near.solver.attempt(at.numbers, random.uniform(lower, upper)) for _ in range(count))
+        values = [each.at.objective if isinstance(each, Optimum) else np.nan for each in ends]
+        return self.program.sign * np.array(values)
 
     def commitment(self, commit: tuple[str, ...] | None) -> None:
         if commit is not None:

@@ -56,17 +56,17 @@ _TRIAL_SOLVES = 3  # the bases that `_reuse` may learn
 
 
 class MatrixSolution(Solution):
-    """The solution of a linear or quadratic program, which can give an analysis the matrix."""
+    """The solution of a program, which can give an analysis the matrix."""
 
     optimized = True
 
     @abstractmethod
     def compiled_for(self, batch: Batch) -> Iterator[tuple[Ints, "ProgramSolution", Batch]]:
         """The batch in parts: some of its points, a solution whose program equals a fresh build
-        at those points, and the points in that program's parameters."""
+        at those points, and the points in that program's parameters. A nonlinear model refuses."""
 
     @abstractmethod
-    def linearized(self, directions: Sparse) -> tuple["ProgramSolution", Sparse]:
+    def linearized(self, directions: Sparse) -> tuple["MatrixSolution", Sparse]:
         """A solution whose tape has the matrix's derivatives along these directions, and the
         directions in its parameters."""
 
