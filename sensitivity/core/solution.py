@@ -135,6 +135,11 @@ class Solution(ABC):
         """The money by year, where the model has any."""
         return None
 
+    @property
+    def ledger(self) -> Any:
+        """For internal use: the `finance.Ledger` behind `cash_flows`, or None."""
+        return None
+
     @abstractmethod
     def slopes(self, directions: Sparse) -> Slopes:
         """Per unit step along each column of a parameters-by-directions matrix, plan held."""
@@ -259,6 +264,10 @@ class DerivedSolution(Solution):
     @property
     def cash_flows(self) -> pd.DataFrame | None:
         return self._base.cash_flows
+
+    @property
+    def ledger(self) -> Any:
+        return self._base.ledger
 
     def ranging(self, columns: Ints, rows: Ints) -> Ranging:
         return self._base.ranging(columns, rows)

@@ -69,6 +69,10 @@ class ProjectSolution(Solution):
     def cash_flows(self) -> pd.DataFrame:
         return cash_flow_table(self._ledger)
 
+    @property
+    def ledger(self) -> Ledger:
+        return self._ledger
+
     def slopes(self, directions: Sparse) -> Slopes:
         changes = (self._jacobian @ directions).toarray().T
         right = np.array([self._objective_rate(change) for change in changes])

@@ -114,7 +114,7 @@ class ProgramSolution(MatrixSolution):
         self.variables = pd.Series(found.x + 0.0, program.columns, name="value")
         duals = self._duals(found.multipliers)
         self.duals = pd.Series(duals, pd.Index(program.rows, dtype=str), name="dual")
-        metrics = metric_values(self._ledger) if self._ledger else {}
+        metrics = metric_values(self.ledger) if self.ledger else {}
         self.metrics = {name: float(value[0]) for name, value in metrics.items()}
 
     @property
@@ -151,13 +151,13 @@ class ProgramSolution(MatrixSolution):
                 "and rounding it broke that solution. This plan comes from a stricter search. "
                 "A smaller big-M would avoid it."
             )
-        return [*notes, *(metric_notes(self._ledger) if self._ledger else []), *self.case.notes]
+        return [*notes, *(metric_notes(self.ledger) if self.ledger else []), *self.case.notes]
 
     @property
     def cash_flows(self) -> pd.DataFrame | None:
-        if not self._ledger:
+        if not self.ledger:
             return None
-        table, sources = cash_flow_table(self._ledger), self.vocabulary.revenues(self)
+        table, sources = cash_flow_table(self.ledger), self.vocabulary.revenues(self)
         return table if sources is None else table.join(sources)
 
     @property
@@ -344,7 +344,7 @@ class ProgramSolution(MatrixSolution):
         return Workers(prepare_job(self.program, self._fixed, self._best, self.search))
 
     @cached_property
-    def _ledger(self) -> Ledger | None:
+    def ledger(self) -> Ledger | None:
         if (accounts := self.program.accounts) is None:
             return None
         return accounts.at(self.parameters.values, self.variables.to_numpy())
