@@ -97,7 +97,7 @@ class LPs:
         return cls(cost, lower, upper, changes, np.minimum(allowed, tol.SOLVER_ACCURACY * smallest))
 
     def __len__(self) -> int:
-        return self.cost.shape[1]
+        return len(self.dual_tolerance)
 
     def __getitem__(self, points: Ints) -> "LPs":
         return LPs(*(each.take(points, axis=-1) for each in (*self.parts, self.dual_tolerance)))
@@ -159,7 +159,7 @@ class Basis:
 
         def dual_residual() -> Floats:
             np.subtract(lps.cost, matrix.transposed_times(y, lps.changes), out=multipliers[:width])
-            return multipliers[self._basic]
+            return np.asarray(multipliers[self._basic])
 
         costs, solve = lps.cost[self._basic], partial(self._solve, transposed=True)
         _refine(y, self._active, costs, dual_residual, solve, accuracy)

@@ -66,7 +66,7 @@ class Bunching:
             """The open points of these blocks, or else of all the others."""
             points, chosen = np.flatnonzero(is_open), np.full(block_count, invert)
             chosen[[block for block in some if block < block_count]] = not invert
-            return points[chosen[blocks[points]]]
+            return np.asarray(points[chosen[blocks[points]]])
 
         def refute(ray: Floats) -> None:
             points = np.flatnonzero(is_open)

@@ -63,7 +63,7 @@ class BlockForm:
 
     @property
     def splits(self) -> bool:
-        return self.blocks.typical_size * _FEWEST_BLOCKS <= np.count_nonzero(self.block_of >= 0)
+        return self.blocks.typical_size * _FEWEST_BLOCKS <= int((self.block_of >= 0).sum())
 
     def pays_for(self, points: int) -> bool:
         """Whether setting up the blocks costs less than solving the whole LP at each point."""
