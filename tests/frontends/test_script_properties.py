@@ -20,6 +20,14 @@ STYLES = [
     ("m.{n} = Param([1, 2], default={v})", "{n}", "value(m.{n}[2])"),
     ("m.{n} = Param(initialize=0, mutable=True); m.{n} = {v}", "{n}", "value(m.{n})"),
     ("m.{n} = Var(); m.{n}.fix({v})", "{n}", "value(m.{n})"),
+    ("{n} = dict(pv=dict(cost={v}, life=9))", "{n}[pv,cost]", "{n}['pv']['cost']"),
+    ("{n} = pd.DataFrame(dict(p=[{v}])); {n}['q'] = {n}.p * 1", "{n}[*,p]", "float({n}.q[0])"),
+    ("{n} = Stores({v})", "{n}[kept]", "{n}.kept"),
+    ("{n} = Computes('{n}', {v}); Computes('other', 1)", "given[{n}]", "{n}.found"),
+    ("class Of_{n}:\n    {n} = {v}", "Of_{n}.{n}", "Of_{n}.{n}"),
+    ("def get_{n}():\n    {n} = {v}\n    return {n}", "{n}", "get_{n}()"),
+    ("def get_{n}({n}={v}): return {n}", "{n}", "get_{n}()"),
+    ("m.{n} = {v}", "{n}", "m.{n}"),
 ]
 # Of an input between 2 and 3, with any threshold or cap a little above.
 USES = [
@@ -35,7 +43,12 @@ ENDINGS = ["", "model = m", "SolverFactory('no_such_solver').solve(m)"]
 SCRIPT = """
 import math
 import numpy as np
+import pandas as pd
 from pyomo.environ import *
+class Stores:
+    def __init__(self, kept): self.kept = kept
+class Computes:
+    def __init__(self, name, given): self.given = given; self.found = 1 * given
 m = ConcreteModel()
 {declared}
 m.x = Var(range(3 if {c_read} > 3.6 else 2), bounds=(0, 20))
@@ -52,7 +65,7 @@ m.goal = Objective(
 def written(seed):
     """The script as a function of its three inputs' values, their selectors, and those values."""
     draw = random.Random(seed)
-    styles = {name: draw.choice(STYLES) for name in "abc"}
+    styles = {name: STYLES[(seed + 5 * at) % len(STYLES)] for at, name in enumerate("abc")}
     reads = {name: style[2].format(n=name) for name, style in styles.items()}
     parts = {name: draw.choice(USES).format(read) for name, read in reads.items()}
     parts["direct"] = reads["b"].removeprefix("value")  # so that the tape has a part of the effect
@@ -68,7 +81,7 @@ def written(seed):
     return text, selectors, {name: round(draw.uniform(2, 3), 3) for name in "abc"}
 
 
-@pytest.mark.parametrize("seed", range(4, 12))
+@pytest.mark.parametrize("seed", range(4, 15))
 def test_indices_set_and_sweeps_equal_editing_the_script(seed, tmp_path):
     text, selectors, base = written(seed)
 
@@ -86,6 +99,9 @@ def test_indices_set_and_sweeps_equal_editing_the_script(seed, tmp_path):
     for name, selector in selectors.items():
         above, below = (edited(**{name: base[name] + step}) for step in (1e-4, -1e-4))
         assert table.loc[selector, "index"] == pytest.approx((above - below) / 2e-4, abs=1e-5)
+        per_percent = table.loc[selector, "index"] * base[name] / 100
+        if "Computes" not in text(base).split("ConcreteModel()")[1]:  # there a row has them all
+            assert np.isclose(sn.indices(solution)["index"], per_percent).any()
 
     changed = sn.solve(solution.case, set={selectors["a"]: 3.4}, scale={selectors["c"]: 1.5})
     assert changed.objective == pytest.approx(edited(a=3.4, c=1.5 * base["c"]), rel=1e-7)

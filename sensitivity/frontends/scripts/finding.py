@@ -89,6 +89,8 @@ def find_model(recipe: Recipe, numbers: Numbers) -> Found:
     calls = SolverCalls(recipe.stop_at, recipe.all_available)
     try:
         found = _found(recipe, numbers, calls)
+    except RunAgainError:
+        raise
     except InputError as error:
         cause, count = error.__cause__, len(calls.models)
         if cause and cause is calls.failure and recipe.stop_at != count:
@@ -208,12 +210,17 @@ def _only(recipe: Recipe, names: dict[str, Any], ending: str) -> Any:
         )
     if not models:
         functions = [name for name, value in names.items() if _is_own_function(value, names)]
-        likely = [name for name in functions if "model" in name.lower()] or functions or ["NAME"]
-        raise NoModelError(
+        builders = [name for name in functions if "model" in name.lower()]
+        likely = builders or functions or ["NAME"]
+        error = NoModelError(
             f"{recipe.path} gives no Pyomo model, nor one of linopy, PyPSA or PuLP.{ending} Keep "
             f"the model in a top-level variable, or name a function that returns it with "
             f"{option('model', likely[0])}."
         )
+        has_run_whole = recipe.as_main or "__name__" not in recipe.script.text
+        if has_run_whole and len(builders) == 1 and _needs_no_argument(names[builders[0]]):
+            raise RunAgainError(error, replace(recipe, name=builders[0]))
+        raise error
     return next(iter(models.values()))
 
 
@@ -232,6 +239,12 @@ def _models(names: dict[str, Any], abstract: bool) -> dict[str, Any]:
 
 def _is_abstract(model: Any) -> bool:
     return hasattr(type(model), "is_constructed") and not model.is_constructed()
+
+
+def _needs_no_argument(function: Any) -> bool:
+    return all(
+        each.default is not each.empty for each in inspect.signature(function).parameters.values()
+    )
 
 
 def _is_own_function(value: Any, names: dict[str, Any]) -> bool:

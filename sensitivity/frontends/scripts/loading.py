@@ -1,5 +1,6 @@
 """Loads a script: its first run, and the shortest way to run it again for the same model."""
 
+import ast
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -128,7 +129,12 @@ def _which_solve(recipe: Recipe, found: Found, obstacle: str) -> str:
             f"solves last. For that, give {option('model', found.calls)}."
         )
     if found.calls < 2:
-        return ""
+        if not found.stopped or not _may_solve_again(recipe.script.text):
+            return ""
+        return (
+            f"{path} seems to solve several models, and its solver is not installed or fails. "
+            "These results are of the first alone."
+        )
     other = 1 if which == found.calls else found.calls
     return (
         f"{path} solves {'two' if found.calls == 2 else found.calls} models"
@@ -136,3 +142,10 @@ def _which_solve(recipe: Recipe, found: Found, obstacle: str) -> str:
         f"{f'number {which}' if which else 'one'} alone. Choose another by its number, as with "
         f"{option('model', other)}."
     )
+
+
+def _may_solve_again(text: str) -> bool:
+    """Whether the code has a second call to `solve`, or one in a loop."""
+    tree = ast.parse(text)
+    loops = [each for each in ast.walk(tree) if isinstance(each, ast.For | ast.While)]
+    return text.count(".solve(") > 1 or any(".solve(" in ast.unparse(each) for each in loops)

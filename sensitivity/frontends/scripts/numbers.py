@@ -7,9 +7,11 @@ an `if`. In a function the turns start again with each call, since an edit acts 
 
 import contextlib
 import inspect
+import sys
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -24,6 +26,7 @@ from sensitivity.frontends.sources.containers import carried_over, family_of, wi
 _MOST_CALLS = (
     200  # beyond this a function is a rule for each row, and only its scalars are followed
 )
+_NEVER = sys.maxsize  # the turn of an entry that cannot be changed before it is used
 
 
 class Variable(NamedTuple):
@@ -62,9 +65,8 @@ class Numbers:
     def assigned(self) -> dict[Variable, Assigned]:
         for variable in self._first_call:
             self._compare_calls(variable)
-        return {
-            k: was for k, was in self._assigned.items() if k not in self._varying and was.family
-        }
+        found = {k: _changeable(was) for k, was in self._assigned.items() if k not in self._varying}
+        return {variable: was for variable, was in found.items() if was.family}
 
     def missed(self) -> list[str]:
         """The names that were to be changed, and that the run did not assign as often."""
@@ -82,7 +84,7 @@ class Numbers:
                 if number <= self._last_site.get(variable, -1):
                     self._next_call(variable, value)
                 self._last_site[variable] = number
-            return self._seen(variable, value, site.fills and site.kind == "statement")
+            return self._seen(variable, value, site)
 
         return call
 
@@ -102,7 +104,8 @@ class Numbers:
             if _by_label(first.family) != _by_label(latest.family):
                 self._varying.add(variable)
 
-    def _seen(self, variable: Variable, value: Any, fills: bool) -> Any:
+    def _seen(self, variable: Variable, value: Any, site: Site) -> Any:
+        fills = site.fills and site.kind == "statement"
         self._turns[variable] += 1
         if variable in self._varying and variable not in self._changes:
             return value
@@ -116,7 +119,8 @@ class Numbers:
                 changed = with_numbers(value, edited.values)
                 family, value = edited, carried_over(value, changed, in_place=fills)
         if self._learning:
-            self._record(variable, family, fills, bool(family) and containers.holds_objects(value))
+            objects = bool(family) and containers.holds_objects(value)
+            self._record(variable, family, fills, site.too_late, objects)
         return value
 
     def _edited(self, variable: Variable, family: Family) -> Family:
@@ -131,15 +135,25 @@ class Numbers:
         return replace(family, values=np.where(due, changed, family.values))
 
     def _record(
-        self, variable: Variable, family: Family | None, fills: bool, objects: bool
+        self, variable: Variable, family: Family | None, fills: bool, too_late: bool, objects: bool
     ) -> None:
         turn = self._turns[variable]
         before = self._assigned.get(variable, Assigned(turn))
         if not fills:
             before = Assigned(turn, reused=before.reused or before.family is not None)
         old, new = _by_label(before.family), _by_label(family)
-        turns = {k: before.turns[k] if old.get(k) == value else turn for k, value in new.items()}
+        due = _NEVER if too_late else turn
+        turns = {k: before.turns[k] if old.get(k) == value else due for k, value in new.items()}
         self._assigned[variable] = Assigned(before.start, family, turns, before.reused, objects)
+
+
+def _changeable(was: Assigned) -> Assigned:
+    if not was.family or _NEVER not in was.turns.values():
+        return was
+    kept = [was.turns[label] != _NEVER for label in was.family.labels]
+    labels = tuple(compress(was.family.labels, kept))
+    family = replace(was.family, labels=labels, values=was.family.values[kept])
+    return replace(was, family=family if labels else None)
 
 
 def _variable(module: str, site: Site, owner: Any) -> Variable | None:

@@ -39,7 +39,7 @@ class Framework:
     has_solver: Callable[..., bool]  # takes the method's arguments, the model first
 
 
-def _linopy_has_solver(model: Any, solver_name: str | None = None, *_: Any, **__: Any) -> bool:
+def _linopy_has_solver(model: Any, /, solver_name: str | None = None, *_: Any, **__: Any) -> bool:
     installed = sys.modules["linopy"].available_solvers
     return bool(installed) if solver_name is None else solver_name in installed
 
@@ -181,7 +181,7 @@ def _pyomo_methods() -> tuple[tuple[type, str], ...]:
     )
 
 
-def _pyomo_has_solver(solver: Any, *_: Any, **__: Any) -> bool:
+def _pyomo_has_solver(solver: Any, /, *_: Any, **__: Any) -> bool:
     if isinstance(solver, AsynchronousSolverManager):
         return False  # it would send the model to a server, such as NEOS
     try:

@@ -27,6 +27,7 @@ class Site:
     scope: str = ""  # the function or class, if it is not the top level
     kind: Kind = "statement"
     fills: bool = False  # if it only sets or adds entries, as `cost["wind"] = 1300` does
+    too_late: bool = False  # if the loop that fills it has used the new entries already
     position: int = 0  # of an argument
     call: str = ""  # what tells an argument's call from others: its first text, or else its line
 
@@ -75,12 +76,16 @@ class _Editor(ast.NodeTransformer):
         if not (self._scope.watched and isinstance(node, kinds)):
             return super().visit(node)
         bound, filled = self._bound_by(node), self._filled_by(node)
+        used = _used_in_loop(node)
         # The container may have been changed since it was last seen, as `set_index` does.
         before = [self._statement(name, node, fills=True) for name in sorted(filled - bound)]
         self._within(_Scope(self._scope.name, watched=False), node)
         if isinstance(node, ast.Assign | ast.AnnAssign):
             self._attribute(node)
-        after = [self._statement(name, node, name not in bound) for name in sorted(bound | filled)]
+        after = [
+            self._statement(name, node, name not in bound, name in used)
+            for name in sorted(bound | filled)
+        ]
         return [*before, node, *after]
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.FunctionDef:
@@ -178,8 +183,8 @@ class _Editor(ast.NodeTransformer):
                 site = Site(target.attr, self._scope.name, "attribute", owner in self._scope.bound)
                 node.value = self._hooked(site, node.value, owner)
 
-    def _statement(self, name: str, node: ast.stmt, fills: bool) -> ast.stmt:
-        self.sites.append(Site(name, self._scope.name, fills=fills))
+    def _statement(self, name: str, node: ast.stmt, fills: bool, late: bool = False) -> ast.stmt:
+        self.sites.append(Site(name, self._scope.name, fills=fills, too_late=late))
         call = f"{name} = {HOOK}({len(self.sites) - 1}, {name})"
         # A loop that never ran may fill a name that was never bound.
         return _parsed(
@@ -199,6 +204,16 @@ def _parsed(text: str, place: ast.AST) -> ast.stmt:
     for part in ast.walk(statement):
         ast.copy_location(part, place)
     return statement
+
+
+def _used_in_loop(loop: ast.stmt) -> set[str]:
+    """The names that its statements read, other than to fill that same name or to print it."""
+    used: set[str] = set()
+    for node in ast.walk(loop) if isinstance(loop, ast.For | ast.While) else ():
+        is_simple = isinstance(node, ast.Assign | ast.AnnAssign | ast.AugAssign | ast.Expr)
+        if is_simple and not ast.unparse(node).startswith("print("):
+            used |= _names(node, ast.Load) - {_filled(each) for each in ast.walk(node)}
+    return used
 
 
 def _is_typed(value: ast.expr) -> bool:

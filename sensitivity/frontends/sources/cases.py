@@ -10,6 +10,7 @@ from sensitivity.core.selectors import immutable_message
 from sensitivity.frontends.frameworks.models import KINDS, compile_any, is_model, is_network
 from sensitivity.frontends.matrix.inputs import with_matrix_inputs
 from sensitivity.frontends.sources.functions import from_function, from_network
+from sensitivity.frontends.sources.grain import parts_of, spelled_keys
 from sensitivity.frontends.sources.unnamed import WithMatrixInputs, any_moves
 from sensitivity.program.program import Program
 from sensitivity.rebuilding.model import Rebuilt
@@ -33,8 +34,10 @@ def script_case(
     top_level = [name for name in names if script.numbers[name].top_level]
     if not script.repeatable or script.user_params or any_moves(model, top_level):
         return Case(path.stem, path.stem, model)
-    inner = [name for name in names if name not in top_level]
-    if script.network.families or any_moves(model, inner):
+    # A dictionary may hold a price beside a number of years, which cannot move.
+    keys = spelled_keys(script.code)
+    parts = [part for each in script.numbers.values() for part in parts_of(each.family, keys)]
+    if script.network.families or any_moves(model, [p for p in parts if p not in top_level]):
         return Case(path.stem, path.stem, Rebuilt(WithMatrixInputs(script, by_default=False)))
     notes = [_UNNAMED]
     if names:

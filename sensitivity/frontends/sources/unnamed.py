@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sensitivity.core import tolerances as tol
+from sensitivity.core.selectors import select
 from sensitivity.frontends.matrix.inputs import with_matrix_inputs
 from sensitivity.program.program import Program
 from sensitivity.rebuilding.edits import Edits, edited_values, stepped
@@ -14,11 +15,13 @@ from sensitivity.rebuilding.model import Defaults, Rebuilt, Source, Trace
 
 
 def any_moves(model: Rebuilt, names: Sequence[str]) -> bool:
-    """Whether a small change in one of these families changes the model, but not its shape."""
+    """Whether a small change in one of these inputs changes the model, but not its shape."""
     parameters, step = model.parameters, np.zeros(len(model.parameters.values))
     for weight, name in zip(np.linspace(1, 0.5, len(names)), names, strict=True):
-        values = np.nan_to_num(parameters.values[parameters.positions[name]], posinf=0, neginf=0)
-        step[parameters.positions[name]] = weight * (values if values.any() else 1)
+        is_family = name in parameters.positions
+        at = parameters.positions[name] if is_family else select(parameters, name).positions
+        values = np.nan_to_num(parameters.values[at], posinf=0, neginf=0)
+        step[at] = weight * (values if values.any() else 1)
     build = model.at(stepped(parameters, tol.BUILD_STEP * step))
     if build.change is not None:
         return model.differs(build)
