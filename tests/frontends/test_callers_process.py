@@ -99,7 +99,7 @@ def test_another_thread_goes_on_undisturbed_during_a_build(case, meeting, capsys
         m.price = pyo.Param(initialize=3)
         m.x = pyo.Var(bounds=(1, None))
         m.cost = pyo.Objective(expr=m.price * m.x)
-        pyo.SolverFactory("highs").solve(m)
+        pyo.SolverFactory("appsi_highs").solve(m)
         seen.append((m.cost(), sys.argv[:], np.random.rand(), random.random()))
 
     seen = []

@@ -115,7 +115,7 @@ def script(tmp_path, monkeypatch):
         "a, b = make(9), make(NEED); SolverFactory('no_such').solve(b); raise ValueError",
         "a, b = make(9), make(NEED)\nfor m in b, a: SolverFactory('appsi_highs').solve(m)",
         "if __name__ == '__main__':\n    m = make(NEED)",
-        "def main():\n    SolverFactory('highs').solve(make(NEED))\n"
+        "def main():\n    SolverFactory('appsi_highs').solve(make(NEED))\n"
         "if __name__ == '__main__':\n    sys.exit(main())",
         "try:\n    SolverFactory('no_such').solve(make(NEED))\nexcept:\n    sys.exit('no solver')",
         "model = m = AbstractModel(); m.p = Param(); m.x = Var(bounds=lambda m: (m.p, 9))\n"
@@ -124,7 +124,8 @@ def script(tmp_path, monkeypatch):
         "s = SolverFactory('cplex'); assert s.available(); s.solve(make(NEED), tee=True)",
         "s = SolverFactory('cplex_persistent'); s.set_instance(make(NEED)); s.solve()",
         "from pyomo.contrib.appsi.solvers import Highs\nHighs().solve(make(NEED))",
-        "model = make(1); SolverFactory('highs').solve(model); model.x.setlb(NEED * model.x.value)",
+        "model = make(1); SolverFactory('appsi_highs').solve(model)\n"
+        "model.x.setlb(NEED * model.x.value)",
     ],
 )
 @pytest.mark.filterwarnings("ignore::sensitivity.SensitivityWarning")
@@ -144,7 +145,7 @@ def test_a_model_is_chosen_by_name(script):
 
 
 def test_only_the_first_run_solves_prints_and_writes(script, capfd):
-    ending = "SolverFactory('highs').solve(m); print('done'); open('log', 'a').write('ran ')"
+    ending = "SolverFactory('appsi_highs').solve(m); print('done'); open('log', 'a').write('ran ')"
     solution = sn.solve(script(f"print('built'); model = m = make(NEED); {ending}"))
     assert sn.study(solution, sweep={"NEED": [1, 3]})["objective"].tolist() == close([3, 9])
     assert (Path("log").read_text(), *capfd.readouterr()) == ("ran ", "", "built\ndone\n")

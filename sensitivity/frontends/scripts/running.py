@@ -63,7 +63,7 @@ def callers() -> Iterator[tuple[str, str]]:
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
     """For a repeated build, whose prints, logs and warnings have been seen once."""
-    with isolated(), _printing_to(null_stream(), null_stream()):
+    with isolated(), _printing_to(null_stream(), stream_on(_second_null_device())):
         logging.root.manager.disable = logging.CRITICAL  # `logging.disable` visits every logger
         warnings.simplefilter("ignore")
         yield
@@ -74,16 +74,18 @@ def aloud() -> Iterator[None]:
     """What the script prints goes to standard error, and so stays out of our output.
 
     Pyomo captures a solver's log by redirecting descriptors 1 and 2 to a pipe, and copies it to
-    `sys.stdout`. Were that on descriptor 2, the copy would feed the pipe for ever.
+    `sys.stdout`. Were that on descriptor 2, the copy would feed the pipe for ever. Pyomo 6.9.1
+    also hangs if `sys.stdout` and `sys.stderr` share any other descriptor.
     """
     with isolated(), contextlib.ExitStack() as stack:
         stream: Any = sys.stderr
         with contextlib.suppress(AttributeError, OSError, ValueError):  # it is no file
-            if sys.stderr.fileno() == 2:
-                sys.stderr.flush()
-                stream = Forwarding("stdout", stream_on(copy := os.dup(2)))
-                stack.callback(os.close, copy)
-                stack.callback(_give_back, stream)
+            sys.stderr.flush()
+            stack.callback(os.close, copy := os.dup(sys.stderr.fileno()))
+            # A notebook's stream does not write to its descriptor, so that stream stays in use.
+            stream = Forwarding("stdout", stream_on(copy) if sys.stderr.fileno() == 2 else stream)
+            stream.fileno = lambda: copy
+            stack.callback(_give_back, stream)
         with _printing_to(stream, sys.stderr):
             yield
 
@@ -99,6 +101,13 @@ def _give_back(borrowed: Forwarding) -> None:
     with contextlib.suppress(OSError, ValueError):  # the script closed or detached it
         borrowed.flush()
     borrowed.stream = None
+    del vars(borrowed)["fileno"]
+
+
+@functools.cache
+def _second_null_device() -> int:
+    """So that the two streams do not share a descriptor; see `aloud`."""
+    return os.open(os.devnull, os.O_WRONLY)
 
 
 @contextlib.contextmanager
