@@ -106,6 +106,7 @@ def test_spans_of_an_lp_are_its_closed_form(flip):
     )
     assert found.left_out["loss"].to_dict() == close({"y": 1, "z": 0})
     assert len(found.rows) == 1
+    assert found.status == "optimal"
 
 
 def test_spans_of_a_qp_are_its_closed_form(flip):
@@ -132,6 +133,13 @@ def test_each_plan_is_committed_on_the_samples_of_risk():
         expected = profits.mean(), profits[:5].mean(), np.mean(profits < 0)
         assert (row.mean, row.tail_mean, row.chance_of_loss) == close(expected)
     assert "mean" not in sn.alternatives(solution, count=1).rows
+
+
+def test_with_nothing_committed_there_is_no_risk():
+    m = model({"need": 2.0}, {"x": FREE}, "min", lambda m: m.x, lambda m: [m.x >= m.need])
+    found = sn.alternatives(sn.solve(m), sigma={"need": "5%"}, samples=50)
+    assert list(found.rows["objective"]) == [2]
+    assert any("nothing is committed" in note for note in found.notes)
 
 
 def test_a_search_that_was_stopped_is_not_ranked_as_proven(monkeypatch):
@@ -208,12 +216,14 @@ def sites(request, tmp_path, monkeypatch):
     (tmp_path / "zones.csv").write_text(SITES)
     (tmp_path / "slices.csv").write_text("slice,hours,pv_shape\nday,4380,2\nnight,4380,0\n")
     (tmp_path / "case.toml").write_text(CASE)
-    return sn.load(tmp_path)
+    solution = sn.solve(tmp_path)
+    assert solution._best.by_blocks == (request.param == "by blocks")
+    return solution
 
 
 def test_a_pv_plan_is_ranked_by_its_zones_totals_and_a_site_enters_at_its_cost_factor(sites):
-    found = sn.alternatives(sn.solve(sites), count=4, within=0.3)
-    values = {}
+    found = sn.alternatives(sites, count=4, within=0.3)
+    values, sites = {}, sites.case
     for totals in itertools.product((0, 10, 20), repeat=3):
         if np.dot(totals, (700, 900, 800)) <= 15e3:
             decisions = dict(zip(found.spans.index, totals, strict=True))

@@ -64,9 +64,13 @@ def test_every_command_keeps_to_the_statement(run, case, statement):
     assert answer("indices", f"-p {price} --per-unit")["rows"][0]["right"] == close(slope)
     rows = answer("study", f"--sweep {price}=0.5,3")["rows"]
     assert [row["objective"] for row in rows] == close([best(allows, 0.5), best(allows, 3)])
-    for command in ("derivatives", "ranges", "validate", "risk", "kkt"):
-        assert answer(command, f"-p {price}")["status"] == "optimal"
-    plans = [answer("hedge", f"-p {price} --confidence 0.75")["plan"]]
+    for command in ("ranges", "validate", "risk"):
+        assert answer(command, f"-p {price}")["objective"] == value
+    assert answer("derivatives", f"-p {price} --per-unit")["objective"] == close(slope)
+    assert answer("duals")["objective"] == value
+    assert answer("seek", f"-p {price} --target {value + slope}")["factor"] == close(2)
+    assert answer("compare", f"{case} --set {price}=2")["rows"][0]["effect"] == close(slope)
+    plans = [answer("hedge", f"-p {price} --confidence 0.75 --frontier 0")["plan"]]
     plans += [row["plan"] for row in answer("alternatives")["rows"]]
     assert all(allows(**plan) for plan in plans)
 

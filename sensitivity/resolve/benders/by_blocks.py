@@ -175,9 +175,12 @@ class BlockSearch:
         """Searches of the same model with other numbers. They share these cuts if only the first
         stage differs, as it does when a capital cost changes."""
         other = self.where_it_pays(arrays, self._integers)
-        if other and self._decomposition and _is_same(self._second, other._second):
-            other._subproblems = self._subproblems
-            other._decomposition = self._decomposition.repriced(other._value, other._first)
+        if other is None or self._decomposition is None:
+            return other
+        if not _is_same(self._second, other._second):
+            return other if other.begin_at(self._decomposition.start.plan) else None
+        other._subproblems = self._subproblems
+        other._decomposition = self._decomposition.repriced(other._value, other._first)
         return other
 
     def _begin(self, search: Search) -> Search:

@@ -138,7 +138,8 @@ class Decomposition:
                     return Choice(
                         valued, Proof(valued.objective(criterion), -np.inf, Status.OPTIMAL, gap)
                     )
-                return Choice(valued, Proof(found.objective, found.bound, found.status))
+                proof = Proof(found.objective, found.bound, found.status, 0.0, tol.SOLVER_ACCURACY)
+                return Choice(valued, proof)
             master.add_cuts(plan, criterion, found.point)
             if found.status is not Status.OPTIMAL:
                 return Choice(None, Proof.without_solution(found.status, found.bound))
