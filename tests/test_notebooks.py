@@ -10,7 +10,9 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
 
 def outputs(cells):
-    return [output for cell in cells for output in cell.get("outputs", [])]
+    """Without the lines of progress, which depend on the machine's speed."""
+    every = (output for cell in cells for output in cell.get("outputs", []))
+    return [each for each in every if not re.match(r"After \d+ s: ", each.get("text", ""))]
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
