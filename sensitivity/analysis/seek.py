@@ -19,6 +19,7 @@ from sensitivity.analysis.ranges.ranges import searches_for
 from sensitivity.analysis.results import records
 from sensitivity.analysis.selecting import PERCENT, Selectors, chosen, direction
 from sensitivity.core import tolerances as tol
+from sensitivity.core.arrays import Floats
 from sensitivity.core.batch import along
 from sensitivity.core.errors import InputError, listing, option
 from sensitivity.core.notes import collects_notes
@@ -184,8 +185,8 @@ def _refuse_if_committed(measured: Measured, committed: tuple[str, ...]) -> None
         )
 
 
-def _points(searches: list[RangeSearch], found: Root) -> tuple[Any, Any]:
-    """Steps in order, and the value at each whose solve was taken to the end."""
+def _points(searches: list[RangeSearch], found: Root) -> Floats:
+    """Two rows: the steps whose solves were taken to the end, in order, and the value at each."""
     points = {0.0: searches[0].line.solution.objective}
     for search in searches:
         probes = in_order([*search.line.scouted, *search.line.probed])

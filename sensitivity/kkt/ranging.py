@@ -125,7 +125,8 @@ def _settle_row(point: Point, k: int, side: int, found: Limits, is_linear: bool)
             return
         found.prices[side, k], priced = shifted.multipliers[k], shifted.binding
     if is_linear:
-        face = linear_program(np.zeros(len(point.x)), *room(point, priced), point.arrays.matrix)
+        below, above = room(point, priced)
+        face = linear_program(np.zeros(len(point.x)), below, above, point.arrays.matrix)
         if not np.isnan(step := _furthest(face, point.basis, k, sign)):
             found.steps[side, k], found.exact[side, k] = step, True
 
@@ -141,8 +142,8 @@ def _dual_face(point: Point) -> tuple[Arrays, BasisStatus]:
     count, (low, high) = len(point.x), _price_room(point)
     sides = np.select([np.isfinite(low), np.isfinite(high)], [LOWER, UPPER], PINNED)
     basis = np.where(point.basis == INACTIVE, sides, INACTIVE).astype(np.int8)
-    matrix, bounds = -point.arrays.matrix.T, (np.roll(each, -count) for each in (low, high))
-    return linear_program(np.zeros(matrix.shape[1]), *bounds, matrix), np.roll(basis, -count)
+    matrix, low, high = -point.arrays.matrix.T, np.roll(low, -count), np.roll(high, -count)
+    return linear_program(np.zeros(matrix.shape[1]), low, high, matrix), np.roll(basis, -count)
 
 
 def _furthest(face: Arrays, start: BasisStatus, k: int, sign: int) -> float:
