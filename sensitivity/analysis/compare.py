@@ -129,7 +129,7 @@ def compare(
         notes.append(f"Only the new case has {listing(changed)}.")
     if not changes:
         notes.append("No input that both cases have differs between them.")
-    if commitment is None and old.optimized:
+    if commitment is None and old.optimized and old.status != LOCALLY_OPTIMAL:
         notes.append(
             "No variable is committed, so each effect includes the change of plan. To set that "
             f"apart, name the variables with {option('commit')}."

@@ -142,6 +142,6 @@ def _notes(solution: Solution, found: Ranging) -> Iterator[str]:
         )
     if count := int((kinds == UNKNOWN).sum()):
         yield (
-            f"The limits marked `unknown`, in {count:,} row(s), were not worked out, which does "
-            "not mean that there are none. `ranges` finds how far the slope in an input holds."
+            f"In the {count:,} row(s) marked `unknown` a limit was not found, which does not "
+            "mean that there is none. `ranges` finds how far the slope in an input holds."
         )
