@@ -136,14 +136,17 @@ class PlanVocabulary(Vocabulary):
     def of(
         cls, inputs: PlanInputs, sites: Mapping[str, Site], cells: Mapping[str, Ints]
     ) -> "PlanVocabulary":
+        periods = {"plants' life": inputs.lifetime, "contract's term": inputs.contract_years}
+        periods["loan's term"] = inputs.financing.debt_years
         return cls(
             "NPV",
             "$",
             _UNITS,
-            _TITLES,
+            _TITLES | ({"fit": "contract price"} if inputs.has_share else {}),
             committed=tuple(dict.fromkeys(site.decision for site in sites.values())),
             limits=tuple(n for n in _LIMITS if n in inputs.families and inputs.families[n].labels),
             definitions=tuple(_DEFINITIONS.split()),
+            periods={name: years for name, years in periods.items() if years},
             provenance=inputs.provenance,
             omitted=tuple(omissions(inputs)),
             meanings=MEANINGS,
@@ -202,7 +205,7 @@ class PlanVocabulary(Vocabulary):
                 totals.setdefault((site.decision, site.zone), []).append(name)
         return [
             Decision(
-                entry_name(family, ("*", zone)),
+                entry_name(family, (zone,)).replace("[", "[*,", 1),
                 tuple(names),
                 self.inputs.block_size,
                 "MW",

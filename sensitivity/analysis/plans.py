@@ -33,8 +33,9 @@ def compare_plans(
     sign, batch, winners = 1 if solution.maximize else -1, batch[valid], outcomes.plan[valid]
     counts = np.bincount(winners[winners >= 0], minlength=len(outcomes.plans))
     rivals = [n for n in np.argsort(-counts, kind="stable").tolist() if n and counts[n]]
-    rows = {}
-    for number in [0, *rivals[: MOST_PLANS - 1]]:
+    numbers, rows = [0, *rivals[: MOST_PLANS - 1]], {}
+    texts = solution.vocabulary.plans([solution.named(outcomes.plans[n]) for n in numbers])
+    for number, description in zip(numbers, texts, strict=True):
         values, elsewhere = outcomes.objective[valid], np.flatnonzero(winners != number)
         if len(elsewhere) and options.plan == "optimize":
             held = solution.evaluate(batch[elsewhere], options.holding(outcomes.plans[number]))
@@ -45,7 +46,7 @@ def compare_plans(
         regret = np.fmax.reduce(sign * (outcomes.objective[valid] - values))
         compared = options.plan == "optimize"  # otherwise no other plan was tried
         rows[number] = {
-            "description": solution.vocabulary.plan(solution.named(outcomes.plans[number])),
+            "description": description,
             "best": counts[number] / len(valid) if compared else np.nan,
             "mean": mean,
             "confidence": level,

@@ -15,7 +15,7 @@ from sensitivity.analysis.risk.resampling import history_spread
 from sensitivity.core import files
 from sensitivity.core.errors import InputError, listing, option
 from sensitivity.core.notes import collects_notes
-from sensitivity.core.outcomes import How, Method, Outcomes, PlanOption, SolveOptions, Status
+from sensitivity.core.outcomes import How, Method, Outcomes, PlanOption, SolveOptions
 from sensitivity.core.selectors import select_entries, selector_text, selector_texts
 from sensitivity.core.solution import Solution
 from sensitivity.inputs.scenarios import Scenarios, read_scenarios
@@ -180,11 +180,11 @@ def _rows(solution: Solution, points: Scenarios, outcomes: Outcomes) -> pd.DataF
         return np.array(names, dtype=object)[codes]
 
     plans = [solution.named(plan) for plan in outcomes.plans]
-    descriptions = [solution.vocabulary.plan(plan) if plan else "" for plan in plans]
+    descriptions = solution.vocabulary.plans(plans)
     messages = np.full(len(points.names), "", dtype=object)
     messages[list(outcomes.messages)] = list(outcomes.messages.values())
     columns = {
-        "status": named(outcomes.status, [str(status) for status in Status]),
+        "status": named(outcomes.status, solution.status_names),
         "objective": outcomes.objective,
         "plan": named(outcomes.plan, [*descriptions, ""]),
         "plan_number": pd.arrays.IntegerArray(outcomes.plan, outcomes.plan < 0),

@@ -57,6 +57,7 @@ class Vocabulary:
     committed: tuple[str, ...] = ()  # variables decided before uncertainty resolves, or integers
     limits: tuple[str, ...] = ()  # the inputs that are limits a planner could change
     definitions: tuple[str, ...] = ()  # rows that only define a total, so that none is a limit
+    periods: Mapping[str, int] = field(default_factory=dict)  # in years, such as "loan's term"
     provenance: str = ""  # the case's own sentence on where its inputs come from
     omitted: tuple[str, ...] = ()  # sentences on what the model leaves out at any solution
     # For a workbook: by a case's key, as "horizon.years", or a table's column, as "columns.day".
@@ -72,9 +73,12 @@ class Vocabulary:
         """A line for each, and never the same line for two plans that differ. Those that `plan`
         would put alike end with the variables that tell them apart."""
         texts = [self.plan(each) for each in plans]
+        by_text: dict[str, list[Plan]] = {}
+        for each, text in zip(plans, texts, strict=True):
+            by_text.setdefault(text, []).append(each)
 
         def told_apart(plan: Plan, text: str) -> str:
-            alike = [other for other, same in zip(plans, texts, strict=True) if same == text]
+            alike = by_text[text]
             differing = [
                 f"{name} = {value + 0.0:.15g}"
                 for name, value in plan.items()

@@ -1,14 +1,19 @@
 """The results of a report's analyses, and where its files are."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
+from sensitivity.analysis.alternatives.result import Alternatives
 from sensitivity.analysis.hedge.result import Hedge
 from sensitivity.analysis.indices import counted
 from sensitivity.analysis.risk.result import Risk
+from sensitivity.analysis.risk.uncertainty import Draw
+from sensitivity.core.selectors import select
 from sensitivity.core.solution import Solution
 from sensitivity.reporting.workload import Workload
 
@@ -36,6 +41,10 @@ class Analyses:
     # The run of `risk` that the page quotes. If a plan is committed, all of it follows that plan.
     own_risk: Risk | None = None
     foresight: Risk | None = None  # the plan chosen again and the committed one, on like samples
+    draws: Sequence[Draw] = ()  # the random numbers of `risk`
+    drivers: pd.DataFrame | None = None  # the indices of all inputs, where `indices` has some only
+    loss_map: pd.DataFrame | None = None
+    alternatives: Alternatives | None = None
     left_out: tuple[str, ...] = ()  # sentences on the parts that are missing
 
     def given(self, *names: str) -> dict[str, Any]:
@@ -57,7 +66,12 @@ class Analyses:
         """The indices to lead with. "All costs" says nothing, so a matrix has its groups'."""
         if self.whole_matrix and self.entries is not None:
             return self.entries
-        return None if self.indices is None else counted(self.indices)
+        ranked = self.indices if self.drivers is None else self.drivers
+        return None if ranked is None else counted(ranked)
+
+    def is_uncertain(self, selector: str) -> bool:
+        positions = select(self.solution.parameters, selector).positions
+        return any(np.isin(draw.move.positions, positions).any() for draw in self.draws)
 
     def leading(self, count: int) -> list[str]:
         """The inputs with the largest indices, in the order in which they were given."""

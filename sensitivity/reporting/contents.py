@@ -8,7 +8,7 @@ import pandas as pd
 from sensitivity.reporting import sheets, summary, tables
 from sensitivity.reporting.findings import Report
 from sensitivity.reporting.tables import View
-from sensitivity.reporting.views import hedge, optimum, record, risk, slopes
+from sensitivity.reporting.views import alternatives, hedge, optimum, record, risk, slopes
 
 _FEW_ENTRIES = 15
 _TOP = 5  # indices in the terminal
@@ -25,12 +25,15 @@ def views(found: Report) -> dict[str, View]:
         shown["ranges"] = slopes.ranges(solution, found.ranges, found.break_evens)
     if found.validation is not None:
         shown["validation"] = slopes.validation(solution, found.validation)
-    if found.risk is not None:
-        shown["risk"] = risk.risk(solution.vocabulary, found.risk)
+    if found.own_risk is not None:
+        shown["risk"] = risk.risk(solution.vocabulary, found.own_risk, formulas=False)
+        shown["formulas"] = risk.of_formulas(solution.vocabulary, found.foresight or found.own_risk)
+    if found.foresight is not None:
+        shown["foresight"] = risk.best_plans(found.foresight)
     if found.limits is not None:
         shown["limits"] = slopes.limits(solution, found.limits)
     if found.hedge is not None:
-        shown["hedge"] = hedge.hedge(solution, found.hedge)
+        shown["hedge"] = hedge.changes(solution, found.hedge)
     shown["record"] = record.record(found)
     # What holds for the whole report is said once, at its head.
     said = set(summary.notes(found))
@@ -59,8 +62,8 @@ def end_for_terminal(found: Report) -> View:
     return tables.view(summary.notes(found), lead)
 
 
-def every_sheet(found: Report) -> sheets.Sheets:
-    parts = views(found)
+def every_sheet(found: Report, parts: dict[str, View]) -> sheets.Sheets:
+    """`parts` are the report's `views`."""
     texts = list(found.summary.items()) + [("Note", note) for note in summary.notes(found)]
     texts += [(f"Note on {name}", note) for name, view in parts.items() for note in view.notes]
     every = {"summary": pd.DataFrame(texts, columns=["topic", "text"])}
@@ -81,6 +84,10 @@ def every_sheet(found: Report) -> sheets.Sheets:
         every["limits"] = found.limits
     if found.hedge is not None:
         every |= hedge.sheets(found.solution, found.hedge)
+    if found.alternatives is not None:
+        every |= alternatives.sheets(found.solution, found.alternatives)
+    extras = {"drivers": found.drivers, "loss_map": found.loss_map}
+    every |= {name: table for name, table in extras.items() if table is not None}
     every["settings"] = pd.DataFrame(record.settings(found).items(), columns=["setting", "value"])
     if audits := record.audits(found):
         every["screening_audit"] = pd.DataFrame.from_dict(audits, "index").rename_axis("run")

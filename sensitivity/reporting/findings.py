@@ -31,6 +31,9 @@ class Report(Analyses):
             "hedge": self.hedge and self.hedge.to_dict(),
             "limits": records(self.limits),
             "break_even": None if self.break_evens is None else self.break_evens.to_dict(),
+            "drivers": records(self.drivers),
+            "loss_map": None if self.loss_map is None else documents.of_table(self.loss_map),
+            "alternatives": self.alternatives and self.alternatives.to_dict(),
             "notes": summary.notes(self),
         }
 

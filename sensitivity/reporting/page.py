@@ -1,34 +1,38 @@
-"""report.html: which figures and tables stand in each section."""
+"""report.html: a first part to decide by, and then the evidence, section by section."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
-from sensitivity.reporting import contents, figures, markup, numbers, summary
+from sensitivity.reporting import figures, markup, numbers, risk_summary, summary
+from sensitivity.reporting.brief import brief_of
+from sensitivity.reporting.figures import brief as brief_figures
 from sensitivity.reporting.figures import grid, operation, style
 from sensitivity.reporting.figures.slopes import MOST_BARS, by_effect
 from sensitivity.reporting.findings import Report
-from sensitivity.reporting.pictures import Picture, picture
+from sensitivity.reporting.pictures import Gallery, Picture
 from sensitivity.reporting.tables import Table, View
+from sensitivity.reporting.views import brief as brief_views
 from sensitivity.reporting.views.risk import headline_level
-from sensitivity.reporting.views.slopes import in_a_sentence
+from sensitivity.reporting.views.slopes import in_a_sentence, measured
 
 FIGURES = "figures"  # the folder of the figures' files
 _MOST_CURVES = 9
+_PAYBACKS = "repayment_time", "simple_payback"
 _HALF = 62  # characters of a table that fit on half of the page
 # These start closed on a screen.
 _FOLDED = (
-    *("cash_flows", "kinks", "causes", "errors", "scenarios", "metrics"),
-    *("cash_flow_at_risk", "inputs", "debt", "slices", "binding"),
+    *("cash_flows", "kinks", "causes", "errors", "cash_flow_at_risk"),
+    *("inputs", "debt", "slices", "binding"),
 )
-_UNDERSTATES = "Below zero, a formula understates the risk."
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    introduction: str
+    lead: str  # what was found
+    introduction: str  # how it was found
     pictures: list[Picture]
     tables: dict[str, Table]
     notes: Sequence[str]
@@ -47,267 +51,281 @@ class Section:
         return alone and all(table.width > _HALF for table in halves)
 
 
-def render(found: Report) -> tuple[str, dict[str, bytes]]:
+def render(
+    found: Report, views: Mapping[str, View], gallery: Gallery
+) -> tuple[str, dict[str, bytes]]:
     """The page, and its figures by file name."""
-    sections = [each for each in _sections(found) if each.tables or each.pictures]
+    page = _Page(found, views, gallery, found.summary)
+    first, sections = page.first_part(), page.evidence()
     html = markup.filled(
         "report.html.jinja",
-        title=found.solution.case.title,
-        key_figures=summary.key_figures(found),
-        answers=found.summary,
-        notes=summary.notes(found),
-        sections=sections,
+        **first,
+        notes=[note for note in summary.notes(found) if note not in first["brief"].cautions],
+        sections=[each for each in sections if each.lead or each.tables or each.pictures],
         half=_HALF,
     )
-    files = {
-        f"{FIGURES}/{each.name}.{kind}": data
-        for section in sections
-        for each in section.pictures
-        for kind, data in (("svg", each.svg), ("png", each.png))
-    }
-    return html, files
+    return html, page.files
 
 
-def _sections(found: Report) -> list[Section]:
-    solution, views = found.solution, contents.views(found)
-    every = {name: table for view in views.values() for name, table in view.tables.items()}
+@dataclass(frozen=True)
+class _Page:
+    found: Report
+    views: Mapping[str, View]
+    gallery: Gallery
+    answers: Mapping[str, str]
+    files: dict[str, bytes] = field(default_factory=dict)
+
+    def picture(self, name: str, title: str, figure: Any, *shown: Any, **how: Any) -> Any:
+        """Each figure gets its files, whether or not the page then shows it."""
+        drawn = self.gallery.picture(name, title, figure, self.found.solution, *shown, **how)
+        if drawn is not None:
+            self.files[f"{FIGURES}/{name}.svg"] = drawn.svg
+            self.files[f"{FIGURES}/{name}.png"] = drawn.png
+        return drawn
+
+    def first_part(self) -> dict[str, Any]:
+        found, solution, brief = self.found, self.found.solution, brief_of(self.found)
+        name = in_a_sentence(solution.vocabulary.objective)
+        what = f"How far {name} moves if one input changes and the others stay as they are."
+        return {
+            "brief": brief,
+            "key_figures": brief_views.key_figures(brief),
+            "headline": brief_views.headline(solution, brief),
+            "sites": brief_views.sites(brief),
+            "on_risk": brief_views.on_risk(found, brief),
+            "returns": brief_views.returns(brief),
+            "next_best": brief_views.next_best(brief),
+            "drivers": self.picture(
+                "drivers",
+                "What matters most",
+                brief_figures.drivers,
+                found.ranking,
+                caption=f"{what} {brief_views.on_drivers(brief)}",
+            ),
+            "loss_map": self._loss_map(),
+            "assumptions": brief_views.assumptions(brief),
+            "omitted": self.answers.get(summary.OMITTED_TOPIC, ""),
+            "is_cut": bool(found.left_out),
+        }
+
+    def _loss_map(self) -> Any:
+        found = self.found
+        if (table := found.loss_map) is None:
+            return None
+        factors = {draw.name for draw in found.draws if draw.move.kind == "scale"}
+        name = in_a_sentence(measured(found.solution, table.attrs["metric"])[0])
+        what = "the plan" if found.solution.optimized else "the project"
+        titles = {None: f"How {name} moves", 0: f"Where {what} starts to lose money"}
+        blank = " A blank area has no value." if table["objective"].isna().any() else ""
+        turning = risk_summary.break_even(found)
+        return self.picture(
+            "loss_map",
+            titles.get(table.attrs["target"], f"Where {what} misses its target"),
+            brief_figures.loss_map,
+            table,
+            found.own_risk,
+            factors >= set(table.attrs["inputs"]),
+            caption=f"Two inputs change, and the others stay as they are.{blank} {turning}",
+        )
 
     def section(
+        self,
         title: str,
         introduction: str,
         pictures: Sequence[Picture | None],
         tables: str,
+        *,
+        lead: str = "",
         notes: str = "",
     ) -> Section:
+        """`tables` names tables of any view, `lead` a topic of the summary, and `notes` a view."""
+        every = {name: t for view in self.views.values() for name, t in view.tables.items()}
         shown = {name: every[name] for name in tables.split() if name in every}
-        said = views.get(notes, View({})).notes
-        return Section(title, introduction, [each for each in pictures if each], shown, said)
+        drawn = [each for each in pictures if each]
+        said = self.views.get(notes, View({})).notes
+        introduction = introduction if shown or drawn else ""
+        return Section(title, self.answers.get(lead, ""), introduction, drawn, shown, said)
 
-    plan_title = "The plan" if solution.plan else "The optimum"
-    changes = ", and where another plan becomes the best" if solution.plan else ""
-    compared = (
-        "A plan must be chosen before the inputs are known. These are the plans that turn out "
-        "best in some of the samples."
-    )
-    risks = [
-        section(
-            "What could be lost",
-            _risk_introduction(found),
-            _risks(found),
-            "levels spread shares breaches history scenarios metrics cash_flow_at_risk",
-            "risk",
-        ),
-        section(
-            "A more cautious plan",
-            "Each plan here has the best mix of its mean and the mean of its worst outcomes, for "
-            "one weight on those. `hedge` does this with more samples and more weights.",
-            [_frontier(found)],
-            " ".join(views["hedge"].tables) if "hedge" in views else "",
-            "hedge",
-        ),
-    ]
-    slopes = [
-        section(
-            "What holds it back",
-            "",
-            [_network(found), _typical_day(found)],
-            "limits curtailment full_lines lines slices binding",
-        ),
-        section(
-            "Which inputs matter",
-            "An index is the change in the result for a small rise in one input, with all else as "
-            "it is. An elasticity is the same change in percent.",
-            _tornadoes(found),
-            "entries indices" if found.whole_matrix else "indices groups entries",
-            "indices",
-        ),
-        section(
-            "Do re-solves agree?",
-            "The indices come from one solve. Here each is checked by changing its input and "
-            "solving again.",
-            _checks(found),
-            "validation causes",
-            "validation",
-        ),
-        section(
-            "How far the indices reach",
-            "An index is a straight line. The true result bends away from it, most of all at a "
-            f"kink, where its slope changes at once{changes}.",
-            _curves(found),
-            "ranges ends kinks",
-            "ranges",
-        ),
-    ]
-    return [
-        section(
-            plan_title if solution.optimized else "The project",
+    def evidence(self) -> list[Section]:
+        solution = self.found.solution
+        title = "The plan" if solution.plan else "The optimum"
+        plan = self.section(
+            title if solution.optimized else "The project",
             "",
             [
-                picture("schedule", "Build schedule", partial(figures.schedule, solution)),
-                picture("cash_flows", "Cash flows", partial(figures.cash_flows, solution)),
+                self.picture("schedule", "Build schedule", figures.schedule),
+                self.picture("cash_flows", "Cash flows", figures.cash_flows),
             ],
             "schedule worth revenue variables cash_flows debt",
-            "optimum",
-        ),
-        *([*slopes, *risks] if found.whole_matrix else [*risks, *slopes]),
-        section(
-            "Comparison of plans",
-            "" if found.settings["plan"] == "hold" else compared,
-            [_plans(found)],
-            "plans",
-        ),
-        section(
+            lead="The plan",
+            notes="optimum",
+        )
+        risks = [self._risk(), self._hedge(), self._foresight()]
+        slopes = [self._limits(), self._indices(), self._validation(), self._ranges()]
+        formulas = self.section(
             "The paper's formulas",
             "Das, Bhattacharya, Cañizares and Muneer estimate value at risk from the indices "
             "alone. Here their formulas and the normal one stand beside Monte Carlo.",
-            [_risk_figure(found, "formula_errors", "Error of the formulas", _UNDERSTATES)],
+            [
+                self.picture(
+                    "formula_errors",
+                    "Error of the formulas",
+                    figures.formula_errors,
+                    self.found.foresight or self.found.own_risk,
+                    caption="Below zero, a formula understates the risk.",
+                    height=3.8,
+                )
+            ],
             "paper errors",
-        ),
-        section("To repeat this run", "", [], "settings audit inputs"),
-    ]
-
-
-def _risk_introduction(found: Report) -> str:
-    if found.whole_matrix:
-        return (
-            "The model names no inputs. So all its costs move together here, as do all its "
-            "right-hand sides and all its coefficients, which tells nothing of a real risk."
+            notes="formulas",
         )
-    if found.risk is not None and "committed" in found.risk.methods:
-        return (
-            "All the uncertain inputs now move together. Committed, the plan is fixed first and "
-            "only its running adapts. With foresight, it is chosen anew for each sample. The "
-            "normal formula uses the indices alone."
+        middle = [*slopes, *risks] if self.found.whole_matrix else [*risks, *slopes]
+        record = self.section("To repeat this run", "", [], "settings audit inputs")
+        return [plan, *middle, formulas, record]
+
+    def _risk(self) -> Section:
+        solution, risk = self.found.solution, self.found.own_risk
+        introduction = "All the uncertain inputs move together."
+        if self.found.whole_matrix:
+            introduction = (
+                "The model names no inputs. So all its costs move together here, as do all its "
+                "right-hand sides and all its coefficients, which tells nothing of a real risk."
+            )
+        elif risk is not None and "committed" in risk.methods:
+            introduction += " The plan is committed: it is fixed, and only its running adapts."
+        level = numbers.level(headline_level(risk)) if risk else ""
+        met = f"Each upright line is the level that a method meets with {level} confidence."
+        below = "How far the cumulative discounted balance can fall below its mean."
+        objective = in_a_sentence(solution.vocabulary.objective)
+        charts = {
+            "distribution": (f"Distribution of {objective}", met),
+            "cash_flow_at_risk": ("Cash flow at risk", below),
+            "convergence": ("Are there enough samples?", "There are, once the curves level off."),
+        }
+        shown = [
+            self.picture(name, title, getattr(figures, name), risk, caption=caption, height=3.8)
+            for name, (title, caption) in charts.items()
+        ]
+        paybacks = [name for name in _PAYBACKS if name in solution.metrics]
+        if paybacks and not solution.optimized and solution.vocabulary.unit != "years":
+            drawn = "repayment", "Time to repay", figures.distribution, risk, paybacks[0]
+            shown.insert(1, self.picture(*drawn, height=3.8))
+        tables = "levels spread shares breaches history scenarios metrics cash_flow_at_risk"
+        title = "What could be lost"
+        return self.section(title, introduction, shown, tables, lead=title, notes="risk")
+
+    def _hedge(self) -> Section:
+        hedge = self.found.hedge
+        title = "From risk-neutral to cautious"
+        frontier = self.picture("frontier", title, figures.frontier, hedge, height=3.8)
+        return self.section(
+            "A more cautious plan",
+            "Each plan here has the best mix of its mean and the mean of its worst outcomes, for "
+            "one weight on those. It is judged on samples of its own. `hedge` does this with more "
+            "samples and more weights.",
+            [frontier] if "frontier" in self.views.get("hedge", View({})).tables else [],
+            "frontier hedged_plan",
+            lead="A cautious investor",
+            notes="hedge",
         )
-    return (
-        "All the uncertain inputs now move together. The normal formula uses the indices alone. "
-        "A method with samples works each one out anew."
-    )
 
+    def _foresight(self) -> Section:
+        risk = self.found.risk
+        count = 0 if risk is None or risk.plans is None else len(risk.plans)
+        drawn = "plans", "How often each plan is best", figures.plans, risk if count else None
+        plans = self.picture(*drawn, height=_rows_height(count) + 0.5)
+        return self.section(
+            "With foresight",
+            "No investor knows the inputs in advance. These are the plans that turn out best in "
+            "some of the samples, among those that keep every limit there.",
+            [plans] if count > 1 else [],
+            "best_plans",
+            lead="With foresight",
+            notes="foresight",
+        )
 
-def _frontier(found: Report) -> Picture | None:
-    if found.hedge is None:
-        return None
-    draw = partial(figures.frontier, found.solution, found.hedge)
-    return picture("frontier", "From risk-neutral to cautious", draw, "", 3.8)
+    def _limits(self) -> Section:
+        network = (
+            "A diagram, not a map; a line's width shows its flow. "
+            "Where none binds, other flows may serve equally well."
+        )
+        day = "All zones together, in the year with the most possible output."
+        charts = {
+            "network": ("The network", network, grid.HEIGHT),
+            "typical_day": ("A typical day", day, operation.HEIGHT),
+        }
+        shown = [
+            self.picture(name, title, getattr(figures, name), caption=caption, height=height)
+            for name, (title, caption, height) in charts.items()
+        ]
+        title, tables = "What holds it back", "limits curtailment full_lines lines slices binding"
+        return self.section(title, "", shown, tables, lead=title)
 
+    def _indices(self) -> Section:
+        found = self.found
+        parts = "Single entries" if found.solution.case.named_inputs else "Groups of like names"
+        charts = [
+            ("tornado", "The inputs, by their effect", found.indices),
+            ("tornado_entries", f"{parts}, by their effect", found.entries),
+        ]
+        return self.section(
+            "Which inputs matter",
+            "An index is the change in the result for a small rise in one input, with all else as "
+            "it is. An elasticity is the same change in percent.",
+            [
+                self.picture(name, title, figures.tornado, rows, height=_rows_height(len(rows)))
+                for name, title, rows in (charts[::-1] if found.whole_matrix else charts)
+                if rows is not None
+            ],
+            "entries indices" if found.whole_matrix else "indices groups entries",
+            lead=summary.LEADING_TOPIC,
+            notes="indices",
+        )
 
-def _typical_day(found: Report) -> Picture | None:
-    caption = "All zones together, in the year with the most possible output."
-    draw = partial(figures.typical_day, found.solution)
-    return picture("typical_day", "A typical day", draw, caption, operation.HEIGHT)
+    def _validation(self) -> Section:
+        table = self.found.validation
+        caption = (
+            "A mark on the line agrees with the index. One off the line shows that the result "
+            "bends within the step, and the table gives the cause."
+        )
+        if table is not None and table.attrs["samples"]:
+            caption += " Monte Carlo also has sampling error: its bar is a 95% interval."
+        drawn = "validation", "Re-solves against each index", figures.validation, table
+        height = _rows_height(0 if table is None else len(table))
+        return self.section(
+            "Do re-solves agree?",
+            "The indices come from one solve. Here each is checked by changing its input and "
+            "solving again.",
+            [self.picture(*drawn, caption=caption, height=height)],
+            "validation causes",
+            notes="validation",
+        )
 
-
-def _network(found: Report) -> Picture | None:
-    caption = (
-        "A diagram, not a map; a line's width shows its flow. "
-        "Where none binds, other flows may serve equally well."
-    )
-    draw = partial(figures.network, found.solution)
-    return picture("network", "The network", draw, caption, grid.HEIGHT)
+    def _ranges(self) -> Section:
+        solution, ranges = self.found.solution, self.found.ranges
+        inputs = [] if ranges is None else by_effect(solution, ranges)[:_MOST_CURVES]
+        shown = []
+        for number, name in enumerate(inputs, start=1):
+            file = f"value_curve_{number}_{re.sub(r'[^A-Za-z0-9]+', '_', name).strip('_')[:40]}"
+            shown.append(self.picture(file, name, figures.value_curve, ranges, name, small=True))
+        caption = (
+            "How far the change that an index predicts is from the true one, for the inputs with "
+            "most effect. Within the grey band the index is a good guide. Outside it, read the "
+            "value curves above, which mark the nearest events on each side."
+        )
+        drawn = "error_curves", "Error against the size of the step", figures.error_curves, ranges
+        compared = solution.plan and ranges is not None and "committed" not in ranges.attrs
+        changes = ", and where another plan becomes the best" if compared else ""
+        return self.section(
+            "How far the indices reach",
+            "An index is a straight line. The true result bends away from it, most of all at a "
+            f"kink, where its slope changes at once{changes}.",
+            [*shown, self.picture(*drawn, caption=caption, height=3.9)],
+            "ranges ends kinks",
+            lead="How firm it is",
+            notes="ranges",
+        )
 
 
 def _rows_height(count: int) -> float:
     return style.rows_height(min(count, MOST_BARS))
-
-
-def _tornadoes(found: Report) -> list[Picture | None]:
-    parts = "Single entries" if found.solution.case.named_inputs else "Groups of like names"
-    charts = {
-        "tornado": ("The inputs, by their effect", found.indices),
-        "tornado_entries": (f"{parts}, by their effect", found.entries),
-    }
-    if found.whole_matrix:
-        charts = dict(reversed(charts.items()))
-    return [
-        picture(
-            name, title, partial(figures.tornado, found.solution, rows), "", _rows_height(len(rows))
-        )
-        for name, (title, rows) in charts.items()
-        if rows is not None
-    ]
-
-
-def _checks(found: Report) -> list[Picture | None]:
-    if (table := found.validation) is None:
-        return []
-    caption = (
-        "A mark on the line agrees with the index. One off the line shows that the result bends "
-        "within the step, and the table gives the cause."
-    )
-    if table.attrs["samples"]:
-        caption += " Monte Carlo also has sampling error: its bar is a 95% interval."
-    draw = partial(figures.validation, found.solution, table)
-    return [
-        picture(
-            "validation", "Re-solves against each index", draw, caption, _rows_height(len(table))
-        )
-    ]
-
-
-def _curves(found: Report) -> list[Picture | None]:
-    if (ranges := found.ranges) is None:
-        return []
-    curves = [
-        picture(
-            f"value_curve_{number}_{re.sub(r'[^A-Za-z0-9]+', '_', name).strip('_')[:40]}",
-            name,
-            partial(figures.value_curve, found.solution, ranges, name),
-            small=True,
-        )
-        for number, name in enumerate(by_effect(found.solution, ranges)[:_MOST_CURVES], start=1)
-    ]
-    draw = partial(figures.error_curves, found.solution, ranges)
-    caption = (
-        "How far the change that an index predicts is from the true one, for the inputs with "
-        "most effect. Within the grey band the index is a good guide. Outside it, read the value "
-        "curves above, which mark the nearest events on each side."
-    )
-    return [
-        *curves,
-        picture("error_curves", "Error against the size of the step", draw, caption, 3.9),
-    ]
-
-
-def _risk_figure(found: Report, name: str, title: str, caption: str = "") -> Picture | None:
-    if found.risk is None:
-        return None
-    draw = partial(getattr(figures, name), found.solution, found.risk)
-    return picture(name, title, draw, caption, 3.8)
-
-
-def _risks(found: Report) -> list[Picture | None]:
-    if (risk := found.risk) is None:
-        return []
-    solution, level = found.solution, numbers.level(headline_level(risk))
-    drawn = partial(_risk_figure, found)
-    met = f"Each upright line is the level that a method meets with {level} confidence."
-    title = f"Distribution of {in_a_sentence(solution.vocabulary.objective)}"
-    shown = [drawn("distribution", title, met)]
-    paybacks = [name for name in ("repayment_time", "simple_payback") if name in solution.metrics]
-    if paybacks and not solution.optimized and solution.vocabulary.unit != "years":
-        draw = partial(figures.distribution, solution, risk, paybacks[0])
-        shown.append(picture("repayment", "Time to repay", draw, "", 3.8))
-    below = "How far the cumulative discounted balance can fall below its mean."
-    enough = "There are, once the curves level off."
-    if "committed" in risk.methods:
-        enough += " These are the samples with foresight."
-    return [
-        *shown,
-        drawn("cash_flow_at_risk", "Cash flow at risk", below),
-        drawn("convergence", "Are there enough samples?", enough),
-    ]
-
-
-def _plans(found: Report) -> Picture | None:
-    if found.risk is None or found.risk.plans is None:
-        return None
-    draw, height = (
-        partial(figures.plans, found.solution, found.risk),
-        _rows_height(len(found.risk.plans)),
-    )
-    caption = (
-        "A plan that is best less often may still be the safer choice. The table shows what each "
-        "would bring if it were fixed now, and the most that it would fall short by."
-    )
-    return picture("plans", "How often each plan is best", draw, caption, height + 0.5)

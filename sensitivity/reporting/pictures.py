@@ -2,9 +2,10 @@
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from operator import is_
 from typing import Any
 
 import matplotlib as mpl
@@ -40,18 +41,36 @@ class Picture:
         return f"data:image/svg+xml;base64,{base64.b64encode(self.svg).decode()}"
 
 
-def picture(
-    name: str,
-    title: str,
-    draw: Callable[..., Any],
-    caption: str = "",
-    height: float = style.HEIGHT,
-    small: bool = False,
-) -> Picture | None:
-    """None if the figure does not apply. `draw` takes `ax`."""
+class Gallery:
+    """A report is written twice, and draws a figure again only if what it shows is new."""
+
+    def __init__(self) -> None:
+        self._drawn: dict[str, tuple[Sequence[Any], tuple[bytes, bytes] | None]] = {}
+
+    def picture(
+        self,
+        name: str,
+        title: str,
+        figure: Callable[..., Any],
+        *shown: Any,
+        caption: str = "",
+        height: float = style.HEIGHT,
+        small: bool = False,
+    ) -> Picture | None:
+        """Of `figure(*shown)`. None if any of those is None, or if the figure does not apply."""
+        if any(each is None for each in shown):
+            return None
+        if name not in self._drawn or not all(map(is_, shown, self._drawn[name][0])):
+            size = (4.2, 3.1) if small else (style.WIDTH, height)
+            self._drawn[name] = shown, _files(partial(figure, *shown), size)
+        files = self._drawn[name][1]
+        return files and Picture(name, title, caption, *files, small)
+
+
+def _files(draw: Callable[..., Any], size: tuple[float, float]) -> tuple[bytes, bytes] | None:
     no_glyph = warnings_ignored("Glyph .* missing|Matplotlib currently does not support")
     with exclusive(), context("default"), mpl.rc_context(_settings()), no_glyph:
-        figure = Figure((4.2, 3.1) if small else (style.WIDTH, height), layout="constrained")
+        figure = Figure(size, layout="constrained")
         FigureCanvasAgg(figure)
         try:
             draw(ax=figure.add_subplot())
@@ -64,7 +83,7 @@ def picture(
         figure.set_layout_engine(None)  # or each file would be laid out and drawn twice
         figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator"]))
         figure.savefig(png, format="png", dpi=180, pil_kwargs={"compress_level": 3})
-    return Picture(name, title, caption, svg.getvalue(), png.getvalue(), small)
+    return svg.getvalue(), png.getvalue()
 
 
 @cache

@@ -23,6 +23,7 @@ from sensitivity.reporting import contents, folder, page, summary
 from sensitivity.reporting.background import ranges_in_background
 from sensitivity.reporting.findings import Report
 from sensitivity.reporting.parts import Parts, begun
+from sensitivity.reporting.pictures import Gallery
 from sensitivity.reporting.views.slopes import capital
 
 
@@ -127,7 +128,7 @@ def report(
         found = begun(found, parameters or [*map(selector_text, sigma or ())])
     on_start.get()(found)
     if found.work is None:
-        return replace(found, files=write(found))
+        return replace(found, files=write(found, Gallery()))
     parts, ranged = Parts(found.work, parameters, solve_options), found.leading(found.work.ranged)
     reach = found.given("span", "per_unit", "target")
     reach |= {"commit": commit} if found.work.plan == "commit" else {}
@@ -142,12 +143,11 @@ def report(
 
 def _completed(found: Report, later: Mapping[str, Callable[[Report], Report]]) -> Report:
     """Writes a whole report of the results so far, adds the later parts, and writes it again."""
-    first = None
+    gallery, first = Gallery(), None
     if found.solution.optimized:  # a cash-flow model's later parts take a moment only
-        unfinished = (
-            f"This page was written before the run had ended. It lacks {listing([*later])}."
-        )
-        first = write(found.noting(unfinished))
+        lacking = listing([*later, "the workbook, whose tables are in the CSV files"], 99)
+        unfinished = f"This page was written before the run had ended. It lacks {lacking}."
+        first = write(found.noting(unfinished), gallery, workbook=False)
     try:
         with progress("Report", len(later)) as advance:
             for name, part in later.items():
@@ -158,17 +158,18 @@ def _completed(found: Report, later: Mapping[str, Callable[[Report], Report]]) -
                     found = found.noting(f"The report leaves out {name}. {error}")
                     warn(found.left_out[-1])
                 advance(1)
-        return replace(found, files=write(found))
+        return replace(found, files=write(found, gallery))
     except KeyboardInterrupt as interrupt:
         if first:
             interrupt.add_note(f"{first[0]} has the optimum, the indices and the risk.")
         raise
 
 
-def write(found: Report) -> tuple[Path, ...]:
+def write(found: Report, gallery: Gallery, workbook: bool = True) -> tuple[Path, ...]:
     with progress("Writing the report", 1):
-        html, pictures = page.render(found)
-        tables = contents.every_sheet(found)
+        views = contents.views(found)
+        html, pictures = page.render(found, views, gallery)
+        tables = contents.every_sheet(found, views)
         others = {f"{name}.csv": table for name, table in tables.items()} | pictures
-        main = {found.workbook.name: tables, found.page.name: html}
+        main = ({found.workbook.name: tables} if workbook else {}) | {found.page.name: html}
         return folder.publish(found.folder, main, others, found.solution.case.sources)

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from sensitivity.analysis.risk.result import Risk
 from sensitivity.analysis.risk.uncertainty import DEFAULT
 from sensitivity.core import tolerances as tol
@@ -26,7 +28,7 @@ _TOPIC = "What could be lost"
 
 
 def answers(found: Analyses) -> dict[str, str]:
-    solution, risk = found.solution, found.risk
+    solution, risk = found.solution, found.own_risk
     if risk is None:
         return {}
     if found.whole_matrix:
@@ -41,22 +43,10 @@ def answers(found: Analyses) -> dict[str, str]:
         sentences.append(f"The plan is {'held' if held else 'chosen anew'} in each sample.")
     topics = {_TOPIC: " ".join(filter(None, sentences))}
     if found.foresight is not None:
-        topics["With foresight"] = _foresight(solution, risk)
+        topics["With foresight"] = _foresight(solution, found.foresight)
     if found.hedge is not None:
         topics["A cautious investor"] = cautious(solution, found.hedge)
     return topics
-
-
-def key_figures(found: Analyses) -> dict[str, str]:
-    solution, risk, shown = found.solution, found.risk, {}
-    if risk is None or found.whole_matrix:
-        return {}
-    if (chance := _chance_of_loss(risk, _quoted(risk))) is not None:
-        shown["Chance of a loss"] = numbers.percent(chance) if chance else "None sampled"
-    if not math.isnan(value := _level(risk, _quoted(risk))["value"]):
-        title = f"{capital(_bound(solution))}, with {_confidence(risk)} confidence"
-        shown[title] = _amount(solution, value)
-    return shown
 
 
 def break_even(found: Analyses) -> str:
@@ -136,11 +126,22 @@ def _loss(solution: Solution, risk: Risk, method: str) -> str:
 
 
 def _foresight(solution: Solution, risk: Risk) -> str:
-    lead = "With foresight, which chooses the plan anew in each sample,"
-    if math.isnan(value := _level(risk, "monte_carlo")["value"]):
-        return f"{lead} no level can be given with {_confidence(risk)} confidence."
-    level = f"{_bound(solution)} {_amount(solution, value)} with {_confidence(risk)} confidence"
-    return f"{lead} it would be {level}."
+    """A plan chosen anew must keep every limit, and the committed one need not. So foresight may
+    keep the committed plan too, or it would seem to do harm."""
+    sign, (name, unit) = 1 if solution.maximize else -1, measured(solution)
+    values = [risk.methods[method].values for method in ("monte_carlo", "committed")]
+    chosen, kept = (sign * np.asarray(each) for each in values)
+    lead = f"With foresight of the inputs, in {len(kept):,} samples,"
+    if rescued := int((np.isnan(kept) & ~np.isnan(chosen)).sum()):
+        return f"{lead} another plan would have a value in {rescued:,} where this one has none."
+    gains = np.nan_to_num(chosen - kept)
+    if not (better := gains > tol.noise(solution.objective)).any():
+        return f"{lead} no other plan would do better."
+    gain = numbers.amount(gains[better].sum() / len(gains), unit, change=True, digits=3)
+    return (
+        f"{lead} another plan would do better in {numbers.percent(better.mean())} of them. That "
+        f"would improve {in_a_sentence(name)} by {gain} on average."
+    )
 
 
 def _assumed(found: Analyses, risk: Risk) -> str:

@@ -102,6 +102,8 @@ def risk(result: Risk) -> Sheets:
         three_scenarios=result.scenarios,
         three_scenarios_inputs=result.scenario_inputs,
         metric_spreads=result.metrics,
+        committed_three_scenarios=result.committed_scenarios,
+        committed_metric_spreads=result.committed_metrics,
         cash_flow_at_risk=result.cash_flow_at_risk,
         history_checks=result.history,
         retrospective=result.retrospective,

@@ -12,7 +12,6 @@ from sensitivity.reporting import numbers, risk_summary
 from sensitivity.reporting.analyses import Analyses
 from sensitivity.reporting.views.slopes import (
     capital,
-    digits_of,
     in_a_sentence,
     measured,
     named,
@@ -60,29 +59,23 @@ def answers(found: Analyses) -> dict[str, str]:
     return topics
 
 
-def notes(found: Analyses) -> list[str]:
-    """What a reader of the first page alone must not miss."""
+def notes_on_case(found: Analyses) -> list[str]:
+    """What a reader of the figures must not miss."""
     solution = found.solution
     said = [solution.vocabulary.provenance, *solution.notes, *solution.vocabulary.notes(solution)]
     if changes := solution.case.changes:
         said.append(f"The case's inputs were changed for this run: {listing(changes)}.")
     if found.validation is not None and (failed := found.validation.attrs["unexplained"]):
         said.append(f"Re-solves do not bear out the index of {listing(failed)}. Do not rely on it.")
-    if found.risk is not None and not found.whole_matrix:
-        said += found.risk.warnings
-    said += [*found.work.notes, *found.left_out] if found.work else ["The model has no inputs."]
+    if found.own_risk is not None and not found.whole_matrix:
+        said += found.own_risk.warnings
     return list(dict.fromkeys(filter(None, said)))
 
 
-def key_figures(found: Analyses) -> dict[str, str]:
-    solution = found.solution
-    name, unit = measured(solution)
-    shown = {name: numbers.amount(solution.objective, unit, digits=digits_of(solution))}
-    shown |= risk_summary.key_figures(found)
-    if built := solution.vocabulary.capacity(solution.plan):
-        title = "New capacity" if len(built) == 1 else f"New {' + '.join(built)}"
-        shown[title] = f"{' + '.join(map(numbers.figure, built.values()))} MW"
-    return dict([*shown.items(), *_metrics(solution).items()][:4])
+def notes(found: Analyses) -> list[str]:
+    """Those, and what the run left out."""
+    cut = [*found.work.notes, *found.left_out] if found.work else ["The model has no inputs."]
+    return [*notes_on_case(found), *cut]
 
 
 def _metrics(solution: Solution) -> dict[str, str]:

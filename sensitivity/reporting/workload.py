@@ -7,18 +7,21 @@ from typing import Any
 import numpy as np
 
 from sensitivity.analysis.ranges.grid import expected_solves
-from sensitivity.analysis.selecting import build_cost, shares_builds
+from sensitivity.analysis.selecting import build_cost, default_selectors, shares_builds
 from sensitivity.core.batch import Batch
 from sensitivity.core.cost import Budget
 from sensitivity.core.errors import option
 from sensitivity.core.outcomes import PlanOption
 from sensitivity.core.selectors import Selection
 from sensitivity.core.solution import Solution
+from sensitivity.rebuilding.model import Rebuilt
 from sensitivity.resolve.recourse.commitment import commitment_of
 
 SAMPLES = 2000
 _SIZES = (SAMPLES, 1000, 500, 200, 100, 50, 20)
 _RISK, _FORESIGHT, _CHECKS, _RANGES, _LIMITS, _HEDGE = map(Budget, (75, 25, 60, 90, 30, 15))
+_MAP, _SEARCHES, _CHECKS_BY_BLOCKS, _DRIVERS = map(Budget, (10, 65, 10, 30))
+_MAP_SIDES = (21, 11, 7, 5)
 _BATCH_SPEEDUP = 20  # how much cheaper a point is in a batch that reuses its bases than alone
 _TRIAL_POINTS, _TRIAL_SD = 32, 0.03
 # Builds for each input's risk, validation and ranges; and the same where inputs share their builds.
@@ -41,6 +44,8 @@ class Workload:
     ranged: int  # and how many get ranges
     limits: int  # limits that may be tried, whole or place by place
     hedge_samples: int
+    map_side: int  # points along each side of the map of two risks
+    searches: int  # for the next-best plans, and for why a site is left out
     solves: int  # about, in all
     builds: int  # about; 0 unless the default inputs need fresh builds
     notes: tuple[str, ...] = ()  # on what was cut
@@ -90,8 +95,9 @@ def workload(
     if samples is None:
         drawn = _sample_size(_RISK, a_sample)
         foresight = min(foresight, drawn)
-        a_point = by_blocks if by_blocks and alone == cost.held else alone * on_line
-        check_drawn = min(drawn, _sample_size(_CHECKS, checked * a_point))
+        check_drawn = min(drawn, _sample_size(_CHECKS, checked * alone * on_line))
+        if by_blocks and alone == cost.held:
+            check_drawn = _sample_size(_CHECKS_BY_BLOCKS, checked * by_blocks)
         counts = {"risk": drawn, "foresight": foresight or SAMPLES, "each check": check_drawn}
         if fewer := [f"{count:,} for {part}" for part, count in counts.items() if count < SAMPLES]:
             notes.append(
@@ -114,8 +120,18 @@ def workload(
     solves = drawn + 2 * foresight + _FORMULA_SOLVES * inputs + HEDGE_ROUNDS * hedged
     solves += checked * (check_drawn + 1 + _SLOPE_SOLVES) + ranged * a_range
     builds = for_risk * inputs + to_check * checked + to_range * ranged if build else 0
-    sizes = drawn, foresight, check_drawn, checked, ranged, limits, hedged, solves, builds
-    return Workload(plan, commitment is not None, *sizes, tuple(notes))
+    side = next((n for n in _MAP_SIDES if n * n <= _MAP.buys(a_sample, n * n)), 0)
+    sizes = drawn, foresight, check_drawn, checked, ranged, limits, hedged, side
+    totals = _SEARCHES.buys(cost.search, SAMPLES), solves, builds
+    return Workload(plan, commitment is not None, *sizes, *totals, tuple(notes))
+
+
+def can_rank_all(solution: Solution) -> bool:
+    """Whether the slopes of all inputs are cheap. They are unless each takes slow builds."""
+    if not isinstance(model := solution.case.model, Rebuilt):
+        return True
+    builds = 2 * len(default_selectors(solution) or solution.parameters.families)
+    return _DRIVERS.buys(model.cost_of_a_build, builds) == builds
 
 
 def _trial(selections: Sequence[Selection]) -> Batch:

@@ -27,11 +27,12 @@ from sensitivity.resolve.solution import MatrixSolution
 from sensitivity.solver.lp import INACTIVE
 from sensitivity.solver.milp import Best, Search, best_plan
 
+_QUICK = 30  # nodes of the base case, below which other searches are expected to be short too
 _DOUBLINGS = 50  # of a step along a quadratic objective, after which it is taken to be flat
 
 
 class PlanSearch:
-    def __init__(self, solution: MatrixSolution) -> None:
+    def __init__(self, solution: MatrixSolution, node_limit: int | None = None) -> None:
         _, compiled, point = next(solution.compiled_for(Batch((), np.empty((1, 0)))))
         self.program: Program = compiled.program
         self.base = base = compiled._best
@@ -41,6 +42,9 @@ class PlanSearch:
             layout.integers,
         )
         self._search = replace(compiled.search, start=base.answer.basis, objective_size=base.size)
+        self._search = replace(self._search, node_limit=node_limit)
+        if base.nodes < _QUICK and not base.by_blocks:  # heuristics would take most of the time
+            self._search = replace(self._search, heuristics=False, quick=True)
         self._blocks = (
             BlockSearch.where_it_pays(self.arrays, self.integers) if base.by_blocks else None
         )

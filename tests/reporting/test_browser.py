@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -44,11 +45,14 @@ def test_a_report_is_whole_and_legible_offline_at_any_width(page, plan_report, f
         page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
         assert page.title() == page.inner_text("h1") == report.solution.case.title
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [
-            True for path in report.files if path.suffix == ".svg"
-        ]
+            True
+        ] * report.page.read_text(encoding="utf-8").count("<img")
         for width in (1280, 360):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate("document.documentElement.scrollWidth") <= width
+        page.evaluate("document.querySelectorAll('main, footer').forEach(each => each.remove())")
+        for paper in ("A4", "Letter"):
+            assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) in (1, 2)
     assert [url for url in requests if url[:5] != "data:"] == [r.page.as_uri() for r in reports]
     assert not complaints
     for path in (path for report in reports for path in report.files if path.suffix == ".svg"):

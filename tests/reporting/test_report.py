@@ -26,8 +26,10 @@ def test_it_opens_with_the_answer(plan_report):
     assert "most with the feed-in tariff" in summary["What matters most"]
     assert "With 95% confidence the NPV is at least" in summary["What could be lost"]
     assert "annual budget: at -3.8%" in summary["How firm it is"]  # 50 of 52 million is spent
-    opening = page[: page.index("<main>")]
-    assert all(sentence in opening for sentence in summary.values())
+    opening = page[: page.index("<main")]
+    assert "The plan builds 50 MW of PV" in opening
+    assert "It needs $50 million of capital" in opening
+    assert f"${npv / 1e6:.1f} million" in opening
     assert "The plan curtails" in opening
     assert "inputs were changed for this run: fit" in opening
 

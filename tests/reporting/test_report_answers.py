@@ -13,8 +13,9 @@ import sensitivity as sn
 from sensitivity.core import progress
 from sensitivity.core.cost import Cost
 from sensitivity.core.selectors import select
-from sensitivity.reporting import background, parts, summary
+from sensitivity.reporting import background, parts
 from sensitivity.reporting import report as reporting
+from sensitivity.reporting.brief import brief_of
 from sensitivity.reporting.workload import workload
 from sensitivity.resolve.solution import ProgramSolution
 
@@ -44,7 +45,7 @@ def plants():
 @pytest.fixture
 def unwritten(monkeypatch):
     """Spares the figures, which take most of a small report's time."""
-    monkeypatch.setattr(reporting, "write", lambda found: ())
+    monkeypatch.setattr(reporting, "write", lambda *given, **options: ())
 
 
 def test_it_opens_with_the_risk_of_the_plan_shown(unwritten, tmp_path):
@@ -54,8 +55,11 @@ def test_it_opens_with_the_risk_of_the_plan_shown(unwritten, tmp_path):
     topics = list(found.summary)
     assert topics[2:5] == ["What could be lost", "With foresight", "A cautious investor"]
     assert f"{chance:.1%} chance of a loss" in found.summary["What could be lost"]
-    assert "at least 0 with 95%" in found.summary["With foresight"]
-    assert summary.key_figures(found)["Chance of a loss"] == f"{chance:.1%}"
+    # Foresight builds nothing where the plan would lose, and so saves just those losses.
+    saved = -found.risk.methods["committed"].values.clip(max=0).mean()
+    assert f"better in {chance:.1%} of them" in found.summary["With foresight"]
+    assert f"by {saved:.3g} on average" in found.summary["With foresight"]
+    assert brief_of(found).chance_of_loss == chance
     assert found.hedge.plan == {"plants": 0}
     assert found.break_evens["price"] == pytest.approx(10 / 12)
     assert "With this plan" in found.summary["How firm it is"]
@@ -92,7 +96,7 @@ def test_a_model_with_no_named_inputs_opens_with_no_value_at_risk(unwritten, tmp
     model.cost = pyo.Objective(expr=2 * sum(model.buy.values()) + 5 * model.plant)
     found = sn.report(sn.solve(model), samples=20, out=tmp_path, jobs=1)
     assert "value at risk" not in " ".join(found.summary.values())
-    assert list(summary.key_figures(found)) == ["Objective"]
+    assert brief_of(found).samples == 0
     assert 'cost["buy[*]"] (+0.48)' in found.summary["What matters most"]
 
 
@@ -150,7 +154,7 @@ def test_where_a_search_is_dear_no_other_plan_is_sought(unwritten, tmp_path, mon
         plans.add(options.plan if self is solution else "recourse")
         return evaluate(self, batch, options, *rest)
 
-    monkeypatch.setattr(ProgramSolution, "cost", Cost(60.0, 0.1, large=True, by_blocks=0.005))
+    monkeypatch.setattr(ProgramSolution, "cost", Cost(100.0, 0.1, large=True, by_blocks=0.005))
     monkeypatch.setattr(ProgramSolution, "evaluate", watched)
     found = sn.report(solution, sigma={"price": 2.0, "budget": 1.0}, out=tmp_path, jobs=1)
     assert "optimize" not in plans
@@ -172,7 +176,7 @@ def test_ctrl_c_keeps_a_whole_first_page(pvsens, monkeypatch):
     assert run.status == 130
     assert "report.html has the optimum" in run.err
     page = Path("results/plants/report.html").read_text(encoding="utf-8")
-    assert "It lacks foresight" in page
+    assert "It lacks the map of two risks, the next-best plans, foresight" in page
     assert page.rstrip().endswith("</html>")
     assert "committed" in set(pd.read_csv("results/plants/risk.csv")["method"])
     assert pd.read_csv("results/plants/indices.csv")["index"][0] == pytest.approx(1.2)

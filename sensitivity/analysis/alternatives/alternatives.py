@@ -48,6 +48,8 @@ def alternatives(
     within: float = 0.05,
     spans: bool = True,
     left_out: bool | Collection[str] = True,
+    cost_factors: bool = True,
+    node_limit: int | None = None,
     parameters: Selectors = None,
     sigma: Mapping[Any, Any] | None = None,
     correlation: Any = None,
@@ -76,6 +78,10 @@ def alternatives(
         The spans are over all solutions that lose at most this share of the optimum's size.
     spans, left_out : bool
         Whether to find these two tables. `left_out` may also list the decisions that are wanted.
+    cost_factors : bool
+        Whether `left_out` gets its `cost_factor`, which takes several searches for each site.
+    node_limit : int, optional
+        Ends a search after so many nodes. What it leaves unproven is marked in `status`.
     parameters, sigma, correlation, samples, sampling, seed
         As for `risk`, whose samples these are. If neither they nor the case name an uncertain
         input, or with 0 samples, there is no risk.
@@ -103,7 +109,7 @@ def alternatives(
     assert isinstance(solution, MatrixSolution)
     level, samples = _one_confidence(confidence), sample_count(samples)
     options = committing(solution, SolveOptions("commit", method, jobs, scheduler, seed), commit)
-    searches = PlanSearch(solution)
+    searches = PlanSearch(solution, node_limit)
     program = searches.program
     decisions = _decisions(solution, program, commit)
     forcing = _wanted(decisions, left_out)
@@ -125,7 +131,7 @@ def alternatives(
     base = around.counts(searches.base)
     chosen = np.sort(np.argsort(base == 0, kind="stable")[:MOST_DECISIONS]).tolist()
     wanted = [j for j in chosen if not base[j] and decisions[j].name in forcing]
-    absent = _left_out(searches, decisions, around, wanted)
+    absent = _left_out(searches, decisions, around, wanted, cost_factors)
     room = _spans(searches, decisions, around, chosen if spans else [], within)
 
     warnings = list(_on_limits(rows, searched[-1], room, absent))
@@ -260,16 +266,19 @@ def _change(decisions: Sequence[Decision], base: Floats, values: Floats) -> str:
 
 
 def _left_out(
-    searches: PlanSearch, decisions: Sequence[Decision], around: Surroundings, chosen: list[int]
+    searches: PlanSearch,
+    decisions: Sequence[Decision],
+    around: Surroundings,
+    chosen: list[int],
+    cost_factors: bool,
 ) -> pd.DataFrame:
     rows = []
     with progress("Decisions left out", len(chosen)) as advance:
         for j in chosen:
             each, found = decisions[j], around.forced(j)
             loss = np.nan if found.plan is None else _loss(found, searches.base)
-            factor, ended = (
-                around.cost_factor(j) if each.capital_costs else (np.nan, Status.OPTIMAL)
-            )
+            is_priced = cost_factors and each.capital_costs
+            factor, ended = around.cost_factor(j) if is_priced else (np.nan, Status.OPTIMAL)
             status = found.status if ended is Status.OPTIMAL else ended
             amount = around.steps[j] * around.least_count(j)
             rows.append((each.name, loss, factor, amount, each.unit, each.title, str(status)))

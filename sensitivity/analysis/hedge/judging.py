@@ -50,9 +50,12 @@ def judged(
         problem = replace(problem, samples=commitment.over(source.fresh), names=names)
         costs = {each: problem.costs(each.plan) for each in costs}
 
+    every = [commitment.named(each.plan) for each in costs]
+    descriptions = commitment.solution.vocabulary.plans(every)
+
     def described(plan: Floats) -> dict[str, Any]:
         named = commitment.named(plan)
-        return {"plan": named, "description": commitment.solution.vocabulary.plan(named)}
+        return {"plan": named, "description": descriptions[every.index(named)]}
 
     is_new = chosen is not base
     notes = [] if is_new else ["The base case's plan is also the best hedge that was found."]

@@ -5,6 +5,7 @@ masked. Entries are named as Pyomo's are: `Generator-p[2030-01-01 12:00:00,gas]`
 """
 
 import copy
+from dataclasses import replace
 from itertools import compress, product, repeat
 from typing import Any
 
@@ -15,6 +16,7 @@ from sensitivity.core.arrays import Bools, Floats, Ints, Sparse
 from sensitivity.core.errors import InputError
 from sensitivity.core.names import Name, Names
 from sensitivity.core.parameters import Label, entry_name, label_of
+from sensitivity.frontends.frameworks import pypsa_words
 from sensitivity.frontends.frameworks.plain import Bounded, Objective, plain_program
 from sensitivity.program.program import Program
 
@@ -42,7 +44,9 @@ def compile_linopy(model: Any) -> Program:
     maximize = model.objective.sense == "max"
     objective = Objective(maximize, float(offset), cost[kept], hessian[kept][:, kept])
     integers = np.flatnonzero(whole[kept])
-    return plain_program(objective, columns.only(kept), rows, matrix[:, kept], integers)
+    program = plain_program(objective, columns.only(kept), rows, matrix[:, kept], integers)
+    is_network = "Bus-nodal_balance" in model.constraints and not program.maximize
+    return replace(program, vocabulary=pypsa_words.VOCABULARY) if is_network else program
 
 
 def _linearized(model: Any) -> Any:

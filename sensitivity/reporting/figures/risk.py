@@ -62,7 +62,7 @@ def distribution(
     samples = {
         name: values
         for name in ("committed", "monte_carlo", "bootstrap")
-        if name in risk.methods and (values := risk.methods[name].values) is not None
+        if name in in_order(risk) and (values := risk.methods[name].values) is not None
     }
     reach = normal.mean + normal.sd * np.array([-3.5, 3.5])
     edges = _edges(np.concatenate([reach, *samples.values()]))

@@ -34,6 +34,24 @@ def hedge(solution: Solution, found: Hedge) -> View:
     )
 
 
+def changes(solution: Solution, found: Hedge) -> View:
+    """For a report, which has the base plan's own figures from other samples."""
+    rows, unit = found.frontier, _unit(solution)
+    if all(plan == found.base_plan for plan in rows["plan"]):
+        return View({})
+    same = [plan == found.base_plan for plan in rows["plan"]]
+    columns = [
+        words("Risk weight", (f"{weight:g}" for weight in rows["risk_weight"])),
+        amounts("Change in the mean", rows["mean"] - found.base["mean"], unit, True, 3),
+        amounts("In the tail mean", rows["tail_mean"] - found.base["tail_mean"], unit, True, 3),
+        percents("Infeasible in", rows["infeasible"]) if rows["infeasible"].any() else None,
+        words("Plan", rows["description"].mask(same, "the plan shown")),
+    ]
+    caption = f"The tail is the worst {tail_share(found)} of the outcomes."
+    frontier = tables.table("Each plan against the one shown", columns, caption=caption)
+    return tables.view(found.notes, frontier=frontier, hedged_plan=_plan(solution, found))
+
+
 def cautious(solution: Solution, found: Hedge) -> str:
     """One sentence on what an investor with this risk weight would do."""
     vocabulary, tail = solution.vocabulary, f"the worst {tail_share(found)} of outcomes"
@@ -50,11 +68,9 @@ def cautious(solution: Solution, found: Hedge) -> str:
         what = f"build {found.description}" if any(found.plan.values()) else "build nothing"
 
     def moved(name: str) -> str:
-        pair = found.base[name], getattr(found, name)
-        before, after = (
-            numbers.amount(each, vocabulary.unit, digits=_digits(solution)) for each in pair
-        )
-        return f"from {before} to {after}"
+        change = getattr(found, name) - found.base[name]
+        size = numbers.amount(abs(change), vocabulary.unit, change=True, digits=3)
+        return f"{'up' if change > 0 else 'down'} by {size}"
 
     if math.isnan(found.value_of_hedging):
         base, own = (numbers.percent(found.infeasible[each]) for each in ("base", "plan"))

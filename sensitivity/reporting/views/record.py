@@ -47,9 +47,11 @@ def settings(found: Report) -> dict[str, str]:
         facts["correlation"] = _text(pairs)
     rest = {name: value for name, value in given.items() if name not in ("sigma", "correlation")}
     facts |= {name.replace("_", " "): _text(value) for name, value in rest.items()}
-    if solution.plan:
+    if solution.plan and solution.status != "locally_optimal":
         facts["gap reached"] = f"{solution.gap:.3g}"
     versions = [f"{name} {version(name)}" for name in _PACKAGES]
+    if solution.status == "locally_optimal":
+        versions.append(f"IPOPT through casadi {version('casadi')}")
     facts["versions"] = ", ".join([*versions, f"Python {platform.python_version()}"])
     return {name: text for name, text in facts.items() if text}
 

@@ -13,13 +13,15 @@ from sensitivity.reporting.views.slopes import in_a_sentence
 from sensitivity.reporting.views.studies import plans
 
 _USUAL_LEVEL = 0.95
+_COMMITTED = ", with the plan committed"
 
 
-def risk(vocabulary: Vocabulary, result: Risk) -> View:
+def risk(vocabulary: Vocabulary, result: Risk, formulas: bool = True) -> View:
     """`vocabulary` has the title and unit of what was measured."""
-    own = [name for name in in_order(result) if name != "paper"]
+    left_out = {"paper"} if formulas or result.samples is None else {"paper", "normal"}
+    own = [name for name in in_order(result) if name not in left_out]
     return tables.view(
-        result.notes,
+        [note for note in result.notes if formulas or not _is_on_formulas(note)],
         _chances_of_loss(result),
         spread=_spread(vocabulary, result, own),
         levels=_levels(vocabulary, result, own),
@@ -29,23 +31,54 @@ def risk(vocabulary: Vocabulary, result: Risk) -> View:
         metrics=_metrics(result),
         cash_flow_at_risk=_cash_flow_at_risk(result),
         history=_history(result),
-        plans=plans(vocabulary, result.plans),
-        paper=_paper(vocabulary, result),
-        errors=_errors(result),
+        plans=plans(vocabulary, result.plans)
+        if has_foresight(result) or "committed" not in result.methods
+        else None,
+        **(of_formulas(vocabulary, result).tables if formulas else {}),
     )
+
+
+def of_formulas(vocabulary: Vocabulary, result: Risk) -> View:
+    notes = [note for note in result.notes if _is_on_formulas(note)]
+    return tables.view(notes, paper=_paper(vocabulary, result), errors=_errors(result))
+
+
+def _is_on_formulas(note: str) -> bool:
+    return "`paper`" in note
+
+
+def best_plans(result: Risk) -> View:
+    """Without their means, which keep every limit and so are not those of a committed plan."""
+    if (rows := result.plans) is None or len(rows) < 2:
+        return View({})
+    columns = [
+        words("Plan", (f"{number}: {text}" for number, text in rows["description"].items())),
+        percents("Best in", rows["best"]),
+        percents("Breaks a limit in", rows["infeasible"]),
+    ]
+    table = tables.table(
+        "The plans that turn out best", columns, caption="Plan 0 is the one shown."
+    )
+    return tables.view([str(result.audit)] if result.audit else [], best_plans=table)
+
+
+def has_foresight(result: Risk) -> bool:
+    """Whether Monte Carlo chose the plan anew, beside the committed one."""
+    return "committed" in result.methods and result.settings["plan"] != "commit"
 
 
 def in_order(result: Risk) -> list[str]:
     """The methods, led by the committed plan and then foresight if something is committed."""
     first = ["committed", "monte_carlo"] if "committed" in result.methods else []
-    return list(dict.fromkeys([*first, *result.methods]))
+    repeats = "monte_carlo" if first and not has_foresight(result) else ""
+    return [name for name in dict.fromkeys([*first, *result.methods]) if name != repeats]
 
 
 def method_title(method: str, result: Risk | None = None) -> str:
     """Beside a committed plan, Monte Carlo is named for the foresight that sets it apart."""
     if method != "monte_carlo":
         return method.replace("_", " ").capitalize()
-    return "With foresight" if result and "committed" in result.methods else "Monte Carlo"
+    return "With foresight" if result and has_foresight(result) else "Monte Carlo"
 
 
 def breaches(chances: dict[str, float] | None) -> Table | None:
@@ -67,7 +100,7 @@ def _chances_of_loss(result: Risk) -> list[str]:
             return []
         return [f"The project makes a loss in {share(foresight)} of the Monte Carlo samples."]
     said = [f"The committed plan makes a loss in {share(committed.chance_of_loss)} of the samples."]
-    if foresight is not None:
+    if foresight is not None and has_foresight(result):
         said.append(f"With foresight, a plan chosen anew in each would lose in {share(foresight)}.")
     return said
 
@@ -153,7 +186,7 @@ def _errors(result: Risk) -> Table | None:
 
 
 def _monte_carlo(result: Risk) -> str:
-    return "Monte Carlo with foresight" if "committed" in result.methods else "Monte Carlo"
+    return "Monte Carlo with foresight" if has_foresight(result) else "Monte Carlo"
 
 
 def _shares(vocabulary: Vocabulary, result: Risk) -> Table:
@@ -175,27 +208,32 @@ def _shares(vocabulary: Vocabulary, result: Risk) -> Table:
 
 
 def _scenarios(vocabulary: Vocabulary, result: Risk) -> Table:
+    committed = result.committed_scenarios
+    scenarios = result.scenarios if committed is None else committed
     rows = {vocabulary.objective: ("objective", vocabulary.unit)}
-    for name in result.scenarios.columns.intersection(list(METRIC_TITLES)):
+    for name in scenarios.columns.intersection(list(METRIC_TITLES)):
         rows.setdefault(METRIC_TITLES[name], (name, METRIC_UNITS[name]))
     keys, units = zip(*rows.values(), strict=True)
     columns = [
         words("Measure", rows),
         *(
             tables.mixed(scenario.capitalize(), values[list(keys)], units)
-            for scenario, values in result.scenarios.iterrows()
+            for scenario, values in scenarios.iterrows()
         ),
         words("Unit", map(numbers.symbol, units)),
     ]
     caption = "Every input at once is at its worse or better 10% point, or its most likely value."
-    for scenario, status in result.scenarios["status"].items():
-        if status != "optimal":
+    for scenario, status in scenarios["status"].items():
+        if not status.endswith("optimal"):
             caption += f" The {scenario} one has the status {status}."
-    return tables.table("Three scenarios", columns, caption=caption)
+    return tables.table(
+        f"Three scenarios{_COMMITTED * (committed is not None)}", columns, caption=caption
+    )
 
 
 def _metrics(result: Risk) -> Table | None:
-    if (rows := result.metrics) is None:
+    committed = result.committed_metrics
+    if (rows := result.metrics if committed is None else committed) is None:
         return None
     units = [numbers.for_estimates(METRIC_UNITS[name], mean) for name, mean in rows["mean"].items()]
     headers = {"mean": "Mean", "sd": "Sd", "p5": "5% point", "median": "Median", "p95": "95% point"}
@@ -205,7 +243,9 @@ def _metrics(result: Risk) -> Table | None:
         words("Unit", map(numbers.symbol, units)),
         tables.counts("With no value", rows["no_value"]),
     ]
-    return tables.table(f"Each measure over the samples of {_monte_carlo(result)}", columns)
+    return tables.table(
+        f"Each measure over the samples{_COMMITTED * (committed is not None)}", columns
+    )
 
 
 def _cash_flow_at_risk(result: Risk) -> Table | None:

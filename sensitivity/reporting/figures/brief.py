@@ -1,0 +1,67 @@
+"""The two figures of a report's first part. Inputs go by their plain names."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from sensitivity.analysis.risk.result import Risk
+from sensitivity.core import tolerances as tol
+from sensitivity.core.solution import Solution
+from sensitivity.reporting import numbers
+from sensitivity.reporting.brief import input_title
+from sensitivity.reporting.figures import style
+from sensitivity.reporting.figures.slopes import tornado
+from sensitivity.reporting.views.slopes import capital, measured
+
+MOST_DRIVERS = 8
+_GAIN, _LOSS = "#DCEDF8", "#F9DCC8"
+_DOTS = 300
+
+
+def drivers(solution: Solution, indices: pd.DataFrame, *, ax: Axes) -> Axes:
+    moving = indices[(indices[["left", "right"]] != 0).any(axis=1)].head(MOST_DRIVERS)
+    return tornado(solution, moving.rename(index=lambda name: _name(solution, name)), ax=ax)
+
+
+def loss_map(
+    solution: Solution, table: pd.DataFrame, risk: Risk, dotted: bool, *, ax: Axes
+) -> Axes:
+    """With `dotted`, the draws of both inputs are factors, and some samples are marked."""
+    grid = table.pivot(index="second_factor", columns="first_factor", values="objective")
+    x, y, values = grid.columns - 1, grid.index - 1, np.ma.masked_invalid(grid.to_numpy())
+    if values.count() < 4 or np.ptp(values.compressed()) <= tol.noise(values.max()):
+        raise style.NothingToDraw("The result does not vary with these inputs.")
+    (name, unit), target = measured(solution, table.attrs["metric"]), table.attrs["target"]
+    ax, entries = style.axes(ax, grid=""), []
+    ax.contourf(x, y, values, [-np.inf, np.inf], colors=[_GAIN])
+    lines = ax.contour(x, y, values, 6, colors=style.GREY, linewidths=0.6, linestyles="solid")
+    if target is not None and values.min() < target < values.max():
+        is_gain = solution.maximize or table.attrs["metric"]
+        worse = [values.min(), target] if is_gain else [target, values.max()]
+        ax.contourf(x, y, values, worse, colors=[_LOSS], zorder=1.5)
+        ax.contour(x, y, values, [target], colors=style.RED, linewidths=1.8, linestyles="solid")
+        entries.append((Patch(fc=_LOSS, ec=style.RED), "Misses the target" if target else "A loss"))
+    if dotted and risk.draws is not None:
+        points = risk.draws[table.attrs["inputs"]].head(_DOTS).to_numpy().T - 1
+        (dots,) = ax.plot(*points, ".", ms=2.5, alpha=0.45, color=style.BLUE)
+        entries.append((dots, "Outcomes"))
+    words = {each: numbers.amount(each, unit, digits=5) for each in lines.levels if each != target}
+    # A line that runs into a label would read as a minus sign.
+    labels = {at: style.plain("+" * bool(values.min() < 0 < at) + words[at], 40) for at in words}
+    ax.clabel(
+        lines, list(labels), fmt=labels, fontsize="x-small", colors=style.INK, inline_spacing=12
+    )
+    (base,) = ax.plot(0, 0, "o", color=style.INK, mec="white", ms=7)
+    entries += [(base, "Base case"), (Line2D([], [], color=style.GREY, lw=0.8), style.plain(name))]
+    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+    for axis, selector in zip((ax.xaxis, ax.yaxis), table.attrs["inputs"], strict=True):
+        style.fraction(axis, _name(solution, selector)[:40], signed=True)
+    style.legend(ax, entries, 4)
+    return ax
+
+
+def _name(solution: Solution, selector: str) -> str:
+    title = input_title(solution, selector)
+    return title if title == selector and not solution.vocabulary.titles else capital(title)
