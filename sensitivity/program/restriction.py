@@ -153,12 +153,12 @@ def _check_values(program: Program, arrays: Arrays, x: Floats, origins: dict[int
         if is_integer[column]:
             implied[column] = value = _solved_for(arrays, row, column, x)
             origins[column] = f"By {program.rows[row]}, the plan makes {names[column]} {value:.15g}"
-    for at in np.flatnonzero(is_integer & (np.abs(implied - implied.round()) > tol.NEGLIGIBLE)):
+    is_fraction = np.abs(implied - implied.round()) > tol.NEGLIGIBLE
+    for at in np.flatnonzero(is_integer & is_fraction).tolist():
         raise InputError(f"{origins[at]}. That must be a whole number. Round the plan to one.")
     slack = tol.FEASIBILITY + tol.SAME * np.abs(x)
-    for at in np.flatnonzero(
-        (x < arrays.lower[:count] - slack) | (x > arrays.upper[:count] + slack)
-    ):
+    is_outside = (x < arrays.lower[:count] - slack) | (x > arrays.upper[:count] + slack)
+    for at in np.flatnonzero(is_outside).tolist():
         unnamed = f"The plan leaves out {names[at]}, so it is 0"
         raise InputError(
             f"{origins.get(at, unnamed)}. That must be from {arrays.lower[at]:g} to "

@@ -3,6 +3,7 @@
 Where the model decomposes they share their cuts. Everything here minimizes.
 """
 
+import math
 import time
 from collections.abc import Callable
 from copy import copy
@@ -87,19 +88,36 @@ class PlanSearch:
         return self._either(lambda b: b.within(self._search, ceiling, rows), at_once, rows)
 
     def least_within(self, ceiling: float, direction: Floats, at_most: float) -> Best:
-        """The least `direction @ x`, up to `at_most`, with an objective of at most `ceiling`."""
-        rows = limits(sparse.csr_array(direction[None]), np.array([-np.inf]), np.array([at_most]))
+        """The least `direction @ x` with an objective of at most `ceiling`.
+
+        A finite `at_most` says that this is a whole number, and only values up to it are wanted.
+        A model that decomposes then tries each in turn, from the bound of its relaxation.
+        """
+
+        def up_to(limit: float) -> Arrays:
+            return limits(sparse.csr_array(direction[None]), np.array([-np.inf]), np.array([limit]))
 
         def at_once(search: Search) -> Best:
-            if self.arrays.hessian.count_nonzero():
-                return self._least_on_curve(ceiling, direction)
-            arrays = with_ceiling(joined(self.arrays, rows), ceiling, direction)
+            arrays = with_ceiling(joined(self.arrays, up_to(at_most)), ceiling, direction)
             start = None if search.start is None else np.append(search.start, np.int8(INACTIVE))
             return best_plan(arrays, self.integers, replace(search, start=start, objective_size=1))
 
-        return self._either(
-            lambda blocks: blocks.within(self._search, ceiling, rows, direction), at_once, rows
-        )
+        def by_levels(blocks: BlockSearch) -> Best | None:
+            if at_most == np.inf:
+                return None
+            if (bound := blocks.bound_within(self._search, ceiling, direction)) == -np.inf:
+                return None
+            for level in range(math.ceil(bound - tol.NEGLIGIBLE), round(at_most) + 1):
+                found = self.any_within(ceiling, up_to(level))
+                if found.plan is not None:
+                    return replace(found, proof=Proof.exact(level))
+                if found.status is not Status.INFEASIBLE:
+                    return found
+            return Best.failed(Status.INFEASIBLE)
+
+        if self.arrays.hessian.count_nonzero():
+            return self._least_on_curve(ceiling, direction)
+        return self._either(by_levels, at_once, up_to(at_most))
 
     def _either(
         self,

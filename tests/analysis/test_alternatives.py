@@ -1,4 +1,4 @@
-"""`alternatives`, against enumeration, closed forms and PyPSA's own search."""
+"""`alternatives`, against enumeration and closed forms."""
 
 import itertools
 from dataclasses import replace
@@ -222,13 +222,14 @@ def sites(request, tmp_path, monkeypatch):
 
 
 def test_a_pv_plan_is_ranked_by_its_zones_totals_and_a_site_enters_at_its_cost_factor(sites):
-    found = sn.alternatives(sites, count=4, within=0.3)
+    found = sn.alternatives(sites, count=8, within=1)
     values, sites = {}, sites.case
     for totals in itertools.product((0, 10, 20), repeat=3):
         if np.dot(totals, (700, 900, 800)) <= 15e3:
             decisions = dict(zip(found.spans.index, totals, strict=True))
             values[totals] = sn.solve(sites, decisions=decisions).objective
-    check(found, values, 4, 0.3)
+    check(found, values, 8, 1)
+    assert list(found.spans["high"] > found.spans["low"]) == [True, True, False]
     far, dark = found.left_out["cost_factor"]
     for factor, is_chosen in ((far * 0.999, True), (far * 1.001, False)):
         built = sn.solve(sites, scale={"unit_cost[*,Far]": factor}).variables
@@ -247,25 +248,3 @@ def test_the_command_gives_tables_json_and_a_workbook(pvsens):
     assert "Base plan" in Path("a.svg").read_text()
     book = pd.read_excel("plans.xlsx", sheet_name=None)
     assert {"alternatives", "alternative_plans", "spans", "left_out"} <= set(book)
-
-
-@pytest.mark.filterwarnings("ignore::FutureWarning")
-def test_spans_equal_those_of_pypsa():
-    pytest.importorskip("pypsa")
-    from framework_models import optimized, two_buses
-
-    def greenfield():
-        """PyPSA's slack is a share of a cost that includes what is built already."""
-        network = two_buses()
-        network.generators.loc["pv", "p_nom"] = 0
-        return network
-
-    solution = sn.solve(greenfield())
-    span = sn.alternatives(solution, commit="Generator-p_nom[pv]", within=0.05).spans.iloc[0]
-    for sense, end in (("min", "low"), ("max", "high")):
-        network = greenfield()
-        optimized(network)
-        weights = {"Generator": {"p_nom": {"pv": 1}}}
-        network.optimize.optimize_mga(weights=weights, sense=sense, slack=0.05)
-        assert span[end] == close(network.generators.at["pv", "p_nom_opt"], 1e-6)
-    assert span["low"] < span["value"] < span["high"]

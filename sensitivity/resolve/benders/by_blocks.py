@@ -105,7 +105,7 @@ class BlockSearch:
         return self._confirmed(choice, search, benders.master)
 
     def begin_at(self, plan: Floats) -> bool:
-        """Take the cuts at a feasible plan, which the next two methods need. False if it fails."""
+        """Take the cuts at a feasible plan, which the next methods need. False if it fails."""
         try:
             benders = self._started(plan)
         except _SubproblemError:
@@ -142,34 +142,31 @@ class BlockSearch:
             return [*found, Best.failed(Status.ERROR)]
         return found if len(found) == count else [*found, Best.failed(Status.INFEASIBLE)]
 
-    def within(
-        self, search: Search, ceiling: float, rows: Arrays, direction: Floats | None = None
-    ) -> Best | None:
-        """A plan that meets `rows` with an objective of at most `ceiling`.
-
-        With a `direction` on the model's columns, it is the one with the least `direction @ x`,
-        and the proof is about that. Without, it is any. None if the cuts cannot settle it.
-        """
-        parts, benders = self._split, self._decomposition
-        if benders is None or (stage := self._first_stage(rows, None)) is None:
+    def within(self, search: Search, ceiling: float, rows: Arrays) -> Best | None:
+        """Any plan that meets `rows` with an objective of at most `ceiling`. None if the cuts
+        cannot settle that."""
+        if (benders := self._decomposition) is None or not (stage := self._first_stage(rows, None)):
             return None
-        along, shift = None, 0.0
-        if direction is not None:
-            along, shift = direction @ parts.expansion, float(direction @ parts.constants)
-            if along[parts.width :].any():
-                return None
-            along = along[: parts.width]
         try:
             inner, last = self._begin(search), benders.rounds + _MOST_ROUNDS
-            choice = benders.within(self._criterion, *stage, inner, ceiling, along, last)
+            choice = benders.within(self._criterion, *stage, inner, ceiling, last)
         except _SubproblemError:
             return None
-        proof = choice.proof
-        proof = replace(proof, objective=proof.objective + shift, bound=proof.bound + shift)
-        if choice.best is None:
-            return Best(proof) if proof.status in _CONCLUSIVE else None
-        answer = self._held(choice.best.plan, search)
-        return Best(proof, choice.best.plan, answer) if answer.status is Status.OPTIMAL else None
+        return self._confirmed(choice, search, benders.master)
+
+    def bound_within(self, search: Search, ceiling: float, direction: Floats) -> float:
+        """A lower bound on `direction @ x` where the objective is at most `ceiling`, or -inf."""
+        parts, benders = self._split, self._decomposition
+        along, rest = np.split(direction @ parts.expansion, [parts.width])
+        if benders is None or rest.any():
+            return -np.inf
+        self._begin(search)
+        try:
+            found = benders.relaxed_within(self._criterion, self._first, ceiling, along)
+        except _SubproblemError:
+            return -np.inf
+        is_known = found.status is Status.OPTIMAL
+        return found.bound + float(direction @ parts.constants) if is_known else -np.inf
 
     def repriced(self, arrays: Arrays) -> "BlockSearch | None":
         """Searches of the same model with other numbers. They share these cuts if only the first

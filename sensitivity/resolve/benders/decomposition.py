@@ -31,6 +31,7 @@ from sensitivity.solver.milp import Search
 _WHOLE_ROUNDS_FIRST = 20  # where rounds are costly, the relaxation is tried only after so many
 _RUNNERS_UP = 2  # where they are cheap, so many other plans of each master are valued too
 _WIDEST = 1e9  # times the first plan's size: a master that needs a wider box is unbounded
+_RELAXED_ROUNDS, _NEARLY = 40, 2e-4  # under a ceiling, they end within this share of the size
 RESCALE = 16  # a bound is found again once the best objective is so many times smaller
 
 
@@ -114,38 +115,50 @@ class Decomposition:
         integers: Ints,
         search: Search,
         ceiling: float,
-        direction: Floats | None,
         round_limit: float,
     ) -> Choice:
-        """A plan whose criterion is at most `ceiling`: any, or that with the least `direction @ x`.
+        """Any plan whose criterion is at most `ceiling`. The plan at the start must be feasible.
 
-        The master keeps to the ceiling by its cuts, which are lower estimates. So the first of its
-        optima that keeps to it in truth is the answer. Some plan valued so far must be feasible.
+        The master keeps to the ceiling by its cuts, which are lower estimates. So if it has no
+        plan there is none, and any that it has is valued to see if it keeps to the ceiling too.
         """
         master, deadline = self.master, time.monotonic() + search.time_limit
-        guide = next(each for each in self.valued.values() if each.is_feasible)
-        size, gap = max(guide.size(criterion), abs(ceiling)) or 1.0, 0.0
-        if direction is None:
-            gap = np.inf
-        while self.rounds < round_limit:
-            inner = _for_master(replace(search, gap=gap), deadline)
-            found = master.solve(first, integers, criterion, size, inner, None, ceiling, direction)
+        size = self.start.size(criterion) or 1.0
+        found = self.relaxed_within(criterion, first, ceiling, None)
+        while found.status is not Status.INFEASIBLE:
+            inner, cuts = _for_master(replace(search, gap=np.inf), deadline), master.cut_count
+            found = master.solve(first, integers, criterion, size, inner, None, ceiling)
             if found.point is None:
-                return Choice(None, Proof.without_solution(found.status, found.bound))
-            plan, cuts = tidied(found.point[: len(guide.plan)], first, integers), master.cut_count
-            if (valued := self.value(plan)).objective(criterion) <= ceiling + tol.SAME * size:
-                if direction is None:
-                    return Choice(
-                        valued, Proof(valued.objective(criterion), -np.inf, Status.OPTIMAL, gap)
-                    )
-                proof = Proof(found.objective, found.bound, found.status, 0.0, tol.SOLVER_ACCURACY)
-                return Choice(valued, proof)
+                break
+            plan = tidied(found.point[: len(integers)], first, integers)
+            objective = (valued := self.value(plan)).objective(criterion)
+            if objective <= ceiling + tol.OBJECTIVE_ROUNDOFF * size:
+                return Choice(valued, Proof(objective, found.bound, Status.OPTIMAL, np.inf))
             master.add_cuts(plan, criterion, found.point)
-            if found.status is not Status.OPTIMAL:
-                return Choice(None, Proof.without_solution(found.status, found.bound))
-            if master.cut_count == cuts:
-                break  # the master would only propose the same plan again
-        return Choice(None, Proof.without_solution(Status.ERROR))
+            if master.cut_count == cuts or self.rounds >= round_limit:
+                return Choice(None, Proof.without_solution(Status.ERROR))
+        return Choice(None, Proof.without_solution(found.status))
+
+    def relaxed_within(
+        self, criterion: Criterion, first: Arrays, ceiling: float, direction: Floats | None
+    ) -> Proposal:
+        """The master's optimum without integers, under a ceiling and for any `direction`, once the
+        cuts are nearly exact there. The pool's cuts are tried before a plan is valued."""
+        master, none = self.master, np.empty(0, np.intp)
+        size = self.start.size(criterion) or 1.0
+        master.restart_at(self.start.plan, criterion)
+        for _ in range(_RELAXED_ROUNDS):
+            found = master.solve(first, none, criterion, size, Search(0), None, ceiling, direction)
+            if found.point is None:
+                break
+            plan = tidied(found.point[: len(self.start.plan)], first, none)
+            enough = (found.objective if direction is None else ceiling) + _NEARLY * size
+            if first.objective(plan) + master.add_cuts(plan, criterion, found.point) <= enough:
+                is_close = self.value(plan).objective(criterion) <= enough
+                master.add_cuts(plan, criterion, found.point)
+                if is_close:
+                    break
+        return found
 
     def repriced(self, value: Callable[[Floats], Valuation], first: Arrays) -> "Decomposition":
         """For a first stage with other costs, and with the same master."""

@@ -65,6 +65,7 @@ class Master:
         self._feasibility_cuts = np.empty((0, width + 1))
         self.most_nodes = self.pivots = 0  # of any one solve, and of all
         self._added: set[bytes] = set()
+        self._linked_cuts: list[Floats] = []  # which the pool cannot give again
         self._stages: list[Arrays] = []
         self._mean_stage: Arrays | None = None
 
@@ -81,9 +82,18 @@ class Master:
             self._feasibility_cuts = np.vstack([self._feasibility_cuts, cut])
         if found.linked and found.is_feasible:
             cost, slope = found.linked
-            self._add(np.r_[-slope, 0, self._shares, 0 * self._shares, cost - slope @ plan][None])
+            cut = np.r_[-slope, 0, self._shares, 0 * self._shares, cost - slope @ plan][None]
+            self._linked_cuts.append(cut)
+            self._add(cut)
         self._stages += found.stages
         self._mean_stage = found.mean_stage or self._mean_stage
+
+    def restart_at(self, plan: Floats, criterion: Criterion) -> None:
+        """Leave the solver only the cuts at this plan, for a search that looks elsewhere."""
+        self._optimality_cuts, self._added = self._optimality_cuts[:0], set()
+        for cut in self._linked_cuts:
+            self._add(cut)
+        self.add_cuts(plan, criterion)
 
     def add_cuts(self, plan: Floats, criterion: Criterion, point: Floats | None = None) -> float:
         """Add the pool's tightest cuts at a plan: all, or those that the master's `point` breaks.
