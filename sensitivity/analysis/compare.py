@@ -315,6 +315,8 @@ def _on_best(found: Outcomes) -> Iterator[str]:
 
 def _on_other(old: Solution, new: Solution) -> Iterator[str]:
     causes = []
+    if old.case.statement != new.case.statement:
+        causes.append("The cases are under different requirements or decisions.")
     for which, own, others in (("new", new, old), ("old", old, new)):
         for kind, names, known in (
             ("inputs", own.parameters.names, others.parameters.names),

@@ -46,6 +46,12 @@ def test_what_is_no_input_is_other():
     assert bridge(plants(), plants()).empty
 
 
+def test_a_plan_that_only_one_case_is_held_to_is_other():
+    found = sn.compare(sn.solve(plants(), decisions={"n": 1}), sn.solve(plants()))
+    assert found.attrs["other"] == close(40 - 56)
+    assert "different requirements or decisions" in " ".join(found.attrs["notes"])
+
+
 def test_a_broken_budget_is_named():
     found = bridge(plants(), plants(capital=26))
     assert [found["effect"]["capital"], found.attrs["replanning"]] == close([24, 4])

@@ -48,4 +48,4 @@ def test_duals(pvsens, files):
     row = pvsens("duals", "old.lp", "--json", "--out", "prices.xlsx").json["constraints"][0]
     assert [row[key] for key in ("left", "right", "rhs_low", "rhs_high")] == [2, 5, 0, None]
     assert list(pd.read_excel("prices.xlsx", sheet_name=None)) == ["constraints", "variables"]
-    assert "demand 4 5 2 4 no limit 4" in " ".join(pvsens("duals", "old.lp").out.split())
+    assert "demand 4 2 / 5 4 no limit 4" in " ".join(pvsens("duals", "old.lp").out.split())

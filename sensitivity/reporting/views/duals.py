@@ -1,5 +1,7 @@
 """Prices and allowable changes, laid out as Excel's Solver does."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -32,9 +34,7 @@ def duals(solution: Solution, found: Duals) -> View:
     row_columns = [
         words("Constraint", rows.index),
         _known("Activity", rows["activity"]),
-        blanked(_numbers("Shadow price", rows["dual"]), ~kinked),
-        blanked(_prices("Price of an increase", rows, "right"), kinked),
-        blanked(_prices("Price of a decrease", rows, "left"), kinked),
+        figures("Shadow price", map(_price, rows.itertuples(), kinked)),
         _known("Right-hand side", rows["rhs"]),
         *_allowable(rows, "rhs"),
         _remarks(rows, [""] * len(rows)),
@@ -42,6 +42,8 @@ def duals(solution: Solution, found: Duals) -> View:
     vocabulary = solution.vocabulary
     objective = numbers.amount(found.objective, vocabulary.unit, digits=10)
     caption = "A price is the objective's change for each unit that the right-hand side rises."
+    if kinked.any():
+        caption += " Of two prices, the first holds below the right-hand side and the second above."
     return tables.view(
         found.notes,
         [f"{vocabulary.objective}: {objective}"],
@@ -67,11 +69,13 @@ def _numbers(header: str, values: pd.Series) -> Column:
     return figures(header, ("no limit" if np.isinf(x) else numbers.figure(x) for x in values))
 
 
-def _prices(header: str, rows: pd.DataFrame, side: str) -> Column:
+def _price(row: Any, is_kinked: bool) -> str:
     """Only an exact row shows that a side has no price. In others it was not worked out."""
-    missing = rows[side].isna() & (rows["limits"] != EXACT)
-    pairs = zip(rows[side], missing, strict=True)
-    return figures(header, (UNKNOWN if gap else numbers.figure(price) for price, gap in pairs))
+    if not is_kinked:
+        return numbers.figure(row.dual)
+    lacking = numbers.NONE if row.limits == EXACT else UNKNOWN
+    sides = (lacking if np.isnan(x) else numbers.figure(x) for x in (row.left, row.right))
+    return " / ".join(sides)
 
 
 def _known(header: str, values: pd.Series) -> Column:
