@@ -107,7 +107,7 @@ def indices(
         totals = _table(measured, grouped, per_unit).drop(columns=["per_percent", "near_kink"])
         totals.insert(4, "dim", [importance.total(each, selections, shares) for each in grouped])
         totals = totals.rename_axis("group")
-    size = table[["left", "right"]].abs().max(axis=1).fillna(np.inf)
+    size = table.filter(["left", "right", "resolved"]).abs().max(axis=1).fillna(np.inf)
     return result(
         table.iloc[np.lexsort((-size.to_numpy(), is_total))],
         solution,

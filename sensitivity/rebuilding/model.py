@@ -70,6 +70,7 @@ class Defaults:
     uncounted: Mapping[str, str] = field(default_factory=dict)
     stuck: tuple[str, ...] = ()  # left out, since they are known not to move by 1%
     notes: tuple[str, ...] = ()  # on what else is left out
+    partial: bool = False  # whether many of the model's numbers move with none of them
 
 
 class Source(ABC):

@@ -136,6 +136,7 @@ def test_a_model_whose_only_params_are_its_librarys_has_a_matrixs_inputs():
             {"p": 6, "q": 6},
             {},
         ),
+        ("def f(c):\n    n = len(c); make(sum(c) / n)\nf([2, 4])", {"c": 3}, {}),
         ("class C:\n    P = 2\n    Q = 3 * P\nmake(C.Q)", {"P": 6}, {}),
         (
             "import argparse; p = argparse.ArgumentParser(); p.add_argument('--fee', default=2)\n"
@@ -172,6 +173,20 @@ def test_the_notes_say_why_each_number_is_left_out(solved):
     notes = ranking(solved(text + "make(m.p + sum(twice for _ in range(N)))"))[2]
     for words in ("from others: twice.", "other inputs: C.", "change: IDLE.", "named, N will not"):
         assert words in notes
+
+
+def test_numbers_without_a_name_are_not_passed_over_in_silence(solved):
+    rows = "m.a = Constraint(expr=4 * m.x >= 8); m.b = Constraint(expr=m.x <= 70)\n"
+    counted, totals, notes = ranking(solved(rows + "def f(price=3): make(price)\nf()"))
+    assert (counted, totals["rhs"], totals["coefficient"]) == (close({"price": 6}), 6, -6)
+    assert "no row of their own: 70, 8 and 4." in notes
+    assert "70, 8 and 4." in ranking(solved(rows + "PRICE = 3; make(PRICE)"))[2]
+
+
+def test_an_input_without_a_slope_is_ranked_by_its_change_on_a_resolve(solved):
+    text = "NEED, FEE = 10, 0.5; m.n = Var(domain=Integers); m.a = Constraint(expr=m.n >= NEED)\n"
+    table = sn.indices(solved(text + "m.cost = Objective(expr=m.n + FEE * m.x)"))
+    assert (list(table.index), table["resolved"].iloc[0]) == (["NEED", "FEE"], close(1))
 
 
 def test_a_total_is_in_no_share_figure_or_risk():

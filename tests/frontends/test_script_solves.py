@@ -134,8 +134,11 @@ def test_a_notebooks_figures_neither_wait_nor_stay_open(tmp_path):
     pyplot = pytest.importorskip("matplotlib.pyplot")
     mine = pyplot.figure()
     before = pyplot.get_fignums()
-    drawing = "import matplotlib.pyplot as plt\nplt.plot([1, 2]); plt.show()"
-    sn.solve(notebook(tmp_path, drawing, MAKE + "m = make(2)"))
+    drawing = "import matplotlib.pyplot as plt\nNEED = 2; plt.figtext(0, 0, f'need {NEED}')\n"
+    drawing += "plt.savefig('need.svg'); plt.show()"
+    solution = sn.solve(notebook(tmp_path, drawing, MAKE + "m = make(NEED)"), set={"NEED": 5})
+    assert solution.objective == close(15)
+    assert "need 2" in (tmp_path / "need.svg").read_text()
     assert (pyplot.get_fignums(), mine.axes) == (before, [])
     pyplot.close(mine)
 

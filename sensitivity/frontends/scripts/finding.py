@@ -19,12 +19,7 @@ from sensitivity.core.process import if_inside, patched
 from sensitivity.frontends.frameworks.models import as_solved, is_model
 from sensitivity.frontends.scripts.modules import OwnModules
 from sensitivity.frontends.scripts.numbers import Numbers
-from sensitivity.frontends.scripts.running import (
-    as_python_would,
-    explained,
-    failure_in_words,
-    without_windows,
-)
+from sensitivity.frontends.scripts.running import as_python_would, explained, failure_in_words
 from sensitivity.frontends.scripts.solver_calls import SolverCalls, Stop
 from sensitivity.frontends.scripts.syntax import HOOK, Instrumented
 
@@ -131,7 +126,6 @@ def _found(recipe: Recipe, numbers: Numbers, calls: SolverCalls) -> Found:
     with (
         as_python_would(path, run_name, recipe.folder, recipe.arguments) as names,
         modules.importing(list(recipe.neighbours)),
-        without_windows(recipe.code),
     ):
         names[HOOK], ending = numbers.hook(recipe.script), ""
         with _running(recipe, calls):

@@ -1,8 +1,11 @@
 """The names of a script's plain numbers, and which of its inputs are ranked by default."""
 
+import ast
+import sys
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +14,7 @@ from sensitivity.core.parameters import Alias, Family, Label, Parameters
 from sensitivity.core.selectors import select
 from sensitivity.frontends.scripts.numbers import Assigned, Variable
 from sensitivity.frontends.scripts.origins import Nudged, Search
+from sensitivity.frontends.sources.containers import is_number
 from sensitivity.frontends.sources.grain import TOTAL, parts_of, spelled_keys, whole_parts
 from sensitivity.rebuilding.edits import Edits
 from sensitivity.rebuilding.model import Defaults
@@ -81,6 +85,15 @@ def aliases(numbers: Mapping[str, Number], taken: Collection[str]) -> list[Alias
         for name, each in numbers.items()
         if not each.top_level and each.long_name not in taken and counts[each.long_name] == 1
     ]
+
+
+def operands(code: Collection[str]) -> set[float]:
+    """The numbers that are written into arithmetic or a comparison, as in `4 * x <= 4800`."""
+    nodes = (node for text in code for node in ast.walk(ast.parse(text)))
+    formulas = (node for node in nodes if isinstance(node, ast.BinOp | ast.Compare))
+    parts = (part for each in formulas for part in ast.iter_child_nodes(each))
+    values: list[Any] = [each.value for each in parts if isinstance(each, ast.Constant)]
+    return {float(each) for each in values if is_number(each) and each < sys.maxsize}
 
 
 def default_inputs(

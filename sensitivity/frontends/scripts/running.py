@@ -138,8 +138,12 @@ def _display(*objects: Any, **_: Any) -> None:
 
 
 @contextlib.contextmanager
-def without_windows(code: str) -> Iterator[None]:
-    """No figure waits to be closed by hand, and none stays open afterwards."""
+def without_windows(code: str, drawn: bool) -> Iterator[None]:
+    """No figure waits to be closed by hand, and none stays open afterwards.
+
+    Unless `drawn`, none is laid out or saved to a file either. That takes longer than most builds,
+    and would replace the user's figure with one of changed data.
+    """
     if "matplotlib.pyplot" not in sys.modules and "pyplot" not in code:
         yield
         return
@@ -152,8 +156,16 @@ def without_windows(code: str) -> Iterator[None]:
         opened.append(new_figure(*arguments, **options))
         return opened[-1]
 
-    new_figure = pyplot.figure
-    with patched((pyplot, "show", show), (pyplot, "figure", if_inside(figure, new_figure))):
+    def saved(own: Any, fname: Any, **options: Any) -> None:
+        if not isinstance(fname, str | os.PathLike):  # the script may read a buffer back
+            save(own, fname, **options)
+
+    new_figure, kind, save = pyplot.figure, pyplot.Figure, pyplot.Figure.savefig
+    patches = [(pyplot, "show", show), (pyplot, "figure", if_inside(figure, new_figure))]
+    if not drawn:
+        patches.append((kind, "savefig", if_inside(saved, save)))
+        patches.append((kind, "tight_layout", if_inside(lambda *_, **__: None, kind.tight_layout)))
+    with patched(*patches):
         if before:
             figure()  # or the script would draw on the caller's
         try:

@@ -13,6 +13,7 @@ from sensitivity.core.arrays import Floats
 from sensitivity.core.batch import Move
 from sensitivity.core.errors import InputError, listing
 from sensitivity.core.parameters import Family, Label
+from sensitivity.core.selectors import select
 from sensitivity.frontends.frameworks.models import by_linopy, compile_any, stored_objective
 from sensitivity.frontends.pyomo_kernel import is_kernel, kernel_inputs
 from sensitivity.frontends.scripts import inputs, params
@@ -22,7 +23,7 @@ from sensitivity.frontends.scripts.networks import NetworkInputs, NetworkWatch
 from sensitivity.frontends.scripts.numbers import Assigned, Numbers, Variable
 from sensitivity.frontends.scripts.origins import Nudged
 from sensitivity.frontends.scripts.params import Change, Key, Watch
-from sensitivity.frontends.scripts.running import aloud, quietly
+from sensitivity.frontends.scripts.running import aloud, quietly, without_windows
 from sensitivity.program.program import Program
 from sensitivity.rebuilding.edits import Editor, Edits, edited_values
 from sensitivity.rebuilding.frame import Frame, differ
@@ -30,6 +31,7 @@ from sensitivity.rebuilding.model import Defaults, Source, Trace
 
 _NUDGE = 1.001  # the factor at which a new trace is compared with a build
 _RELEASED_TRIES = 24
+_MANY_TYPED = 3  # fewer unnamed numbers are taken for a big M or a change of unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,7 @@ def run(
     numbers = Numbers(by_variable, learning)
     networks = NetworkWatch(changes, places.network, learning)
     with aloud() if first else quietly(), watch.watching(reads=learning):
-        with networks.watching(recipe.code):
+        with networks.watching(recipe.code), without_windows(recipe.code, drawn=first):
             found = find_model(recipe, numbers)
         network = networks.inputs(found.model)
     if missed := numbers.missed():
@@ -188,9 +190,35 @@ class Script(Source):
         mutable, read = self.program.parameters.positions, self._base_trace.read
         own = {name: name in read or name not in mutable for name in self.user_params}
         build = self._nudged if self.repeatable else None
-        return inputs.default_inputs(
+        found = inputs.default_inputs(
             self.parameters, own, self.numbers, self.network.defaults, self.code, build
         )
+        if not (typed := self._typed_into_equations(found.counted)):
+            return found
+        note = (
+            "Numbers that are typed straight into the equations have no name, and so no row of "
+            f"their own: {listing([f'{each:g}' for each in typed])}. Name those that matter."
+        )
+        return replace(found, notes=(*found.notes, note), partial=True)
+
+    def _typed_into_equations(self, named: Sequence[str]) -> list[float]:
+        """The code's constants that are in the model and move with no input, if they are many."""
+        sizes = np.abs(self.program.coefficients)
+        constants = np.array(sorted(inputs.operands(self.code) - {0, 1}))
+        if not self.repeatable or np.isin(constants, sizes).sum() < _MANY_TYPED:
+            return []
+        moves = [Move(select(self.parameters, name).positions, "scale") for name in named]
+        factors = 1 + tol.BUILD_STEP * np.linspace(1, 2, len(moves))
+        edits = Editor(self.parameters, moves).at(factors)
+        try:
+            change = self._frame.change(self._on_tape(edits) or self.build(edits))
+        except InputError:
+            return []
+        if change is None:
+            return []
+        still = np.delete(sizes, change.slots[change.slots < len(sizes)])
+        typed: list[float] = constants[np.isin(constants, still)][::-1].tolist()
+        return typed if len(typed) >= _MANY_TYPED else []
 
     def _nudged(self, edits: Edits) -> Nudged | None:
         try:

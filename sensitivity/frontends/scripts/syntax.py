@@ -7,6 +7,7 @@ that is assigned to an attribute. The file is never changed.
 
 import ast
 import builtins
+import re
 from dataclasses import dataclass, field
 from types import CodeType
 from typing import Any, Literal, TypeVar
@@ -15,6 +16,7 @@ from sensitivity.frontends.sources.containers import PLAIN, is_number
 
 HOOK = "__pvsens_number__"
 _FILLING = ("append", "extend", "insert", "update")
+_SIZE = re.compile(r"len\([\w.]+\)|[\w.]+\.shape(\[\d\])?")
 _Node = TypeVar("_Node", bound=ast.AST)
 Kind = Literal["statement", "argument", "attribute", "default"]
 
@@ -162,6 +164,8 @@ class _Editor(ast.NodeTransformer):
         names = {n for each in targets for n in _names(each, ast.Store) if not n.startswith("__")}
         if self._scope.name and isinstance(node.value, ast.Name):
             return set()  # only a second name for something
+        if self._scope.name and _SIZE.fullmatch(ast.unparse(node.value)):
+            return set()  # it is no data, and finding that out would cost builds
         self._scope.bound |= names
         return names - _names(node, ast.Load)  # `x = 2 * x` only passes x on
 

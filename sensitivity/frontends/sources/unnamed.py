@@ -13,6 +13,8 @@ from sensitivity.program.program import Program
 from sensitivity.rebuilding.edits import Edits, edited_values, stepped
 from sensitivity.rebuilding.model import Defaults, Rebuilt, Source, Trace
 
+_OF_THE_MATRIX = "all such numbers of the matrix, named or not, and not counted again"
+
 
 def any_moves(model: Rebuilt, names: Sequence[str]) -> bool:
     """Whether a small change in one of these inputs changes the model, but not its shape."""
@@ -50,8 +52,14 @@ class WithMatrixInputs(Source):
 
     @cached_property
     def defaults(self) -> Defaults:
-        matrix = Defaults(tuple(self.program.parameters.positions))
-        return matrix if self._by_default else self._script.defaults
+        matrix = tuple(self.program.parameters.positions)
+        if self._by_default:
+            return Defaults(matrix)
+        named = self._script.defaults
+        if not named.partial:
+            return named
+        totals = {name: _OF_THE_MATRIX for name in matrix if name in self.traceable}
+        return replace(named, uncounted={**named.uncounted, **totals})
 
     def build(self, edits: Edits) -> Program:
         of_script, of_matrix = self._split(edits)
