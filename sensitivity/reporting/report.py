@@ -24,6 +24,7 @@ from sensitivity.reporting.background import ranges_in_background
 from sensitivity.reporting.findings import Report
 from sensitivity.reporting.parts import Parts, begun
 from sensitivity.reporting.pictures import Gallery
+from sensitivity.reporting.spreadsheet.summary import summary_workbook
 from sensitivity.reporting.views.slopes import capital
 
 
@@ -74,8 +75,9 @@ def report(
     parameters : selector or list of selectors, optional
         The inputs to analyse. By default those of `sigma`, or else the case's.
     out : str or Path, optional
-        The folder, by default results/NAME. It gets report.html, tables.xlsx, a CSV file for each
-        table and the figures. An earlier report's files are replaced, unless they were edited.
+        The folder, by default results/NAME. It gets report.html, summary.xlsx, tables.xlsx, a CSV
+        file for each table and the figures. An earlier report's files are replaced, unless they
+        were edited.
     per_unit : bool
         Indices and ranges per +1 unit of each input, not per +1%.
     span : float
@@ -171,5 +173,6 @@ def write(found: Report, gallery: Gallery, workbook: bool = True) -> tuple[Path,
         html, pictures = page.render(found, views, gallery)
         tables = contents.every_sheet(found, views)
         others = {f"{name}.csv": table for name, table in tables.items()} | pictures
+        others["summary.xlsx"] = summary_workbook(found)
         main = ({found.workbook.name: tables} if workbook else {}) | {found.page.name: html}
         return folder.publish(found.folder, main, others, found.solution.case.sources)

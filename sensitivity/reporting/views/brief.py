@@ -127,7 +127,7 @@ def sites(brief: Brief) -> Table | None:
         ),
         words(
             "When it is built, or why it is left out",
-            (row["years"] or _why_left_out(brief, row) for _, row in shown.iterrows()),
+            (row["years"] or why_left_out(brief, row) for _, row in shown.iterrows()),
         ),
     ]
     caption = "A capacity factor is a plant's mean output as a share of its size."
@@ -136,7 +136,7 @@ def sites(brief: Brief) -> Table | None:
     return tables.table("", columns, len(brief.sites), caption)
 
 
-def _why_left_out(brief: Brief, site: Any) -> str:
+def why_left_out(brief: Brief, site: Any) -> str:
     if site["status"] == "infeasible":
         return "Left out: the limits leave no room for it"
     if site["status"] != "optimal":
