@@ -22,7 +22,7 @@ from sensitivity.rebuilding.model import Rebuilt
 from sensitivity.rebuilding.restricted import Restricted
 
 _REQUIREMENT = re.compile(r"(.*[^<>=!\s])\s*(>=|<=|==|=|≥|≤)([^<>=]+)", re.DOTALL)
-_SENSES: dict[str, Any] = {"==": "=", "≥": ">=", "≤": "<="}
+_SENSES: dict[str, Any] = {">=": ">=", "<=": "<=", "=": "=", "==": "=", "≥": ">=", "≤": "<="}
 
 
 def statement_of(case: Case, require: Any, decisions: Any) -> Statement | None:
@@ -83,7 +83,7 @@ def _requirement(text: Any) -> Requirement:
         selector, sense, number = parts.groups()
         try:
             if math.isfinite(amount := float(number)):
-                return Requirement(selector, _SENSES.get(sense, sense), amount + 0.0)
+                return Requirement(selector, _SENSES[sense], amount + 0.0)
         except ValueError:
             pass
     raise InputError(

@@ -114,7 +114,8 @@ def alternatives(
     decisions = _decisions(solution, program, commit)
     forcing = _wanted(decisions, left_out)
     notes: list[str] = []
-    batch, early = None, []
+    early: list[str] = []  # the warnings about the inputs
+    batch = None
     has_history = getattr(solution.case.model, "history", None) is not None
     if samples and (sigma or parameters is not None or solution.case.uncertainty or has_history):
         draws, notes, early = uncertain_inputs(solution, parameters, sigma)
@@ -219,7 +220,7 @@ def _committed(solution: Solution, program: Program, found: Best, commit: Any) -
     x = pd.Series(found.answer.x[: len(program.columns)], program.columns)
     values = x[list(commitment.first.columns)].to_numpy(copy=True)
     values[commitment.first.integers] = values[commitment.first.integers].round()
-    return values
+    return np.asarray(values)
 
 
 def _rows(
@@ -324,7 +325,8 @@ def _risks(
             f"There is no risk, as nothing is committed. Name that with {option('commit')}."
         )
         return pd.DataFrame()
-    rows, breached = {}, {}
+    rows = {}
+    breached: dict[str, Any] = {}
     for rank, plan in enumerate(plans, 1):
         fixed = _committed(solution, program, plan, options.commit)
         outcomes = solution.evaluate(batch, replace(options, fixed=fixed, statistics_only=True))

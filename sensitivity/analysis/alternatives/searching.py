@@ -41,7 +41,7 @@ class Surroundings:
     def counts(self, found: Best) -> Floats:
         counts = self._sums @ found.answer.x[: self._sums.shape[1]]
         counts[np.abs(counts) < tol.FEASIBILITY] = 0
-        return np.where(self.whole, counts.round(), counts) + 0.0
+        return np.asarray(np.where(self.whole, counts.round(), counts) + 0.0)
 
     def ranked(self, count: int) -> list[Best]:
         """So many plans after the base plan, or all that there are. See `next_best`."""
