@@ -80,7 +80,7 @@ class Sheet:
         for column, cell in enumerate(row):
             place = self.row, column
             if cell is None or isinstance(cell, str):
-                indented = self._format(**style, indent=int(column > 0))
+                indented = self._format(**style, align="left", indent=int(column > 0))
                 self.cells.write_string(*place, cell or "", indented)
                 continue
             figure = cell if isinstance(cell, Figure) else Figure(cell)
@@ -92,7 +92,7 @@ class Sheet:
             elif is_finite:
                 self.cells.write_number(*place, figure.value, shown)
             else:
-                self.cells.write_string(*place, NONE, shown)
+                self.cells.write_string(*place, "never" if figure.unit == "years" else NONE, shown)
         self.row += 1
 
     def chart(

@@ -53,7 +53,7 @@ def _summary(sheet: Sheet, found: Analyses, brief: Brief, live: dict[str, str]) 
         cell = live.get("npv" if row["title"] == "NPV" else name, "")
         spread = (Figure(row[point], row["unit"]) for point in points)
         base = Figure(row["base"], row["unit"], cell)
-        rows.append([row["title"], base, *spread, numbers.symbol(row["unit"])])
+        rows.append([row["title"], base, *spread, _unit(row["unit"])])
     sheet.table(["Measure", "Base case", *points.values(), "Unit"], rows)
     sheet.note(wording.returns(brief).caption)
 
@@ -124,8 +124,8 @@ def _assumptions(book: Workbook, brief: Brief) -> None:
         [
             capital(row["title"]),
             *(Figure(row[end], row["unit"]) for end in ("low", "high")),
-            numbers.symbol(row["unit"]),
-            "uneven" if pd.isna(row["growth"]) else Figure(row["growth"], FRACTION),
+            _unit(row["unit"]),
+            _growth(row["growth"]),
             row["spread"],
         ]
         for _, row in brief.assumptions.iterrows()
@@ -139,6 +139,14 @@ def _shortened(sheet: Sheet, headers: list[str], rows: pd.DataFrame) -> range:
     if len(rows) > _MOST_ROWS:
         sheet.note(f"These are the first {_MOST_ROWS} of {len(rows):,}. tables.xlsx has them all.")
     return body
+
+
+def _growth(rate: float) -> Cell:
+    return "uneven" if pd.isna(rate) else Figure(rate, FRACTION) if rate else None
+
+
+def _unit(unit: str) -> str:
+    return "" if unit == FRACTION else unit  # the cell's own format shows the percent sign
 
 
 def _of_objective(brief: Brief, words: str) -> str:
