@@ -41,6 +41,7 @@ bench: .venv/with-bench
 
 sweep: .venv/installed
 	$(BIN)/python -m benchmarks.sweep
+	$(BIN)/python -m benchmarks.power_flow
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -88,7 +88,7 @@ def warm_ipopt(path: Path):
     ends = [branch[:, k].astype(int).tolist() for k in (0, 1)]
 
     def times(matrix, vector):
-        return ca.mtimes(ca.DM(sparse.csc_matrix(matrix)), vector)
+        return ca.mtimes(ca.DM(sparse.csc_matrix(matrix.toarray())), vector)
 
     def power(y, at):
         real, imaginary = times(y.real, e) - times(y.imag, f), times(y.real, f) + times(y.imag, e)
@@ -123,7 +123,7 @@ def warm_ipopt(path: Path):
     first = solver()(x0=flat, p=bus[:, 2] / base, **bounds)
     pushes = "bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"
     near = {f"warm_start_{name}": 1e-9 for name in pushes}
-    warm = solver(warm_start_init_point="yes", mu_init=1e-6, **near)
+    warm = solver(warm_start_init_point="yes", mu_init=1e-9, **near)  # the quickest that we found
     start = {"x0": first["x"], "lam_x0": first["lam_x"], "lam_g0": first["lam_g"]}
 
     def cost(demands: np.ndarray) -> float:
@@ -142,6 +142,7 @@ def samples() -> dict[str, dict[str, float]]:
         factors = 1 + 0.01 * np.random.default_rng(0).standard_normal((SAMPLES, len(at)))
         batch = Batch(tuple(Move(at[k : k + 1], "scale") for k in range(len(at))), factors)
         ours, seconds = timed(lambda: solution.evaluate(batch, ALONE))  # noqa: B023
+        rival(solution.parameters.values[at])  # its first call sets up IPOPT
         demands = solution.parameters.values[at] * factors[:RIVAL_SAMPLES]
         theirs, their_seconds = timed(lambda: np.array([*map(rival, demands)]))  # noqa: B023
         figures[name] = {
@@ -205,12 +206,10 @@ def errors(name: str) -> dict[str, float]:
         found[f"{kind}_prices"] = error(prices(solution), rival[1]) if rival else np.nan
     found["published_cost"] = error(solution.objective, PUBLISHED[name])
     values, at = solution.parameters.values, solution.parameters.positions["demand"]
-    largest = at[values[at].argmax()]
-    rates = sn.derivatives(solution, solution.parameters.names[largest], per_unit=True)
+    rates, direction = sn.derivatives(solution, "demand"), np.zeros(len(values))
+    direction[at], step = values[at] / 100, 1e-3
     balances = [f"dual:{row}" for row in solution.rows if row.startswith("balance[")]
-    step = 0.01  # MW
-    moved = along(1.0 * (np.arange(len(values)) == largest), np.array([-step, step]))
-    both = solution.evaluate(moved, ALONE, balances)
+    both = solution.evaluate(along(direction, np.array([-step, step])), ALONE, balances)
     central = np.diff([both.objective, *both.outputs.values()])[:, 0] / (2 * step)
     found["cost_by_demand"] = error(rates.objective, central[0])
     found["prices_by_demand"] = error(prices(rates), central[1:])

@@ -156,6 +156,7 @@ class Outcomes:
     def screened(self) -> Bools:
         """The points whose value is the best of the known plans, interpolated ones included."""
         unproven = (self.status == Status.OPTIMAL) & np.isinf(self.bound)
+        unproven &= any(map(len, self.plans))  # a local optimum has no bound, and no plans either
         return np.asarray((self.how == How.SCREENED) | ((self.how == How.INTERPOLATED) & unproven))
 
     @property

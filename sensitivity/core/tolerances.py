@@ -45,6 +45,7 @@ SHRINKING_STEPS = (1, 1e-1, 1e-2, 1e-3, 1e-4)  # over which differences must app
 # Nonlinear programs
 TIGHT = 1e-9  # a slack this small beside its constraint's terms is none
 ZERO_PRICE = 1e-11  # and a multiplier this small beside the other terms of the gradient
+KKT_RESIDUAL = 1e-8  # of a re-solve for its objective alone, whose error is about the square
 REGULARIZATION = 1e-10  # absolute, scaled: an eigenvalue of the KKT matrix below this is zero
 
 # Fresh builds of a user's model

@@ -71,7 +71,7 @@ def _by_newton(points: Ints, batch: Batch, wanted: Outputs, near: Neighbourhood)
     rows.messages.update({int(points[at]): text for at, text in refused.items()})
     if len(open_points := np.flatnonzero(rows.status == PENDING)) and near.is_minimum:
         # The objective's error is the square of the residuals, and an output's is not.
-        accuracy = tol.ROUNDOFF if wanted.names else tol.TIGHT
+        accuracy = tol.ROUNDOFF if wanted.names else tol.KKT_RESIDUAL
         size = max(int(_NUMBERS_AT_ONCE / program.layout.constraint_count), 8)
         for some in np.split(open_points, range(size, len(open_points), size)):
             found = follow(near.at, numbers[some], accuracy)

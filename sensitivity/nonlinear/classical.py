@@ -61,7 +61,7 @@ def completed(table: Ranging, near: Neighbourhood, wanted: Ints, searches: int) 
     """`table` has the `wanted` constraints: its variables, and then its rows. A cost is the
     coefficient of the variable's linear term. So many of the numbers are searched for limits."""
     at, sign, count = near.at, near.program.sign, len(near.at.x)
-    shifted, is_row = _with_shifts(near, wanted), wanted >= count
+    is_row = wanted >= count
     columns, rows, own = wanted[~is_row], wanted[is_row], at.functions.own[wanted]
     below, above = (at.activities - at.lower)[rows], (at.upper - at.activities)[rows]
     cost = sign * near.program.coefficients[near.program.layout.part["cost"][own[~is_row]]] + 0.0
@@ -69,11 +69,12 @@ def completed(table: Ranging, near: Neighbourhood, wanted: Ints, searches: int) 
     slack = np.append(np.zeros(len(columns), dtype=bool), ~at.tight[rows])
     steps, each = np.full((2, len(wanted)), np.nan), sparse.eye_array(len(wanted), format="csc")
     steps[:, slack] = np.array([above, below])[:, slack[is_row]]
+    usual = np.append(at.gradient_size[columns], at.activity_size[rows]) / _SPAN
+    sizes = np.where((numbers != 0) & np.isfinite(numbers), np.abs(numbers), usual)
+    shifted = _with_shifts(near, wanted, sizes)
     for k in np.flatnonzero(~slack)[::-1][:searches].tolist():  # rows first
-        gradient = 0 if is_row[k] else at.gradient[wanted[k]]
-        limit = _SPAN * (max(abs(numbers[k]), abs(gradient)) or 1)
         for side, turn in enumerate((-1, 1)):
-            end = smooth_end(shifted, turn * each[:, [k]].toarray()[:, 0], limit)
+            end = smooth_end(shifted, turn * each[:, [k]].toarray()[:, 0], _SPAN * sizes[k])
             steps[side, k] = np.nan if end is None else end.step
     prices = shifted.slopes(each[:, is_row], sign)
     low, high = numbers - steps[0], numbers + steps[1]
@@ -86,7 +87,7 @@ def completed(table: Ranging, near: Neighbourhood, wanted: Ints, searches: int) 
         limits=kinds[~is_row],
     )
     constraints = table.constraints.assign(
-        activity=at.activities[rows] + 0.0,
+        activity=np.where(at.tight[rows], numbers[is_row], at.activities[rows]) + 0.0,
         slack=np.where(at.tight[rows], 0, np.minimum(below, above)),
         left=prices.left,
         right=prices.right,
@@ -98,21 +99,18 @@ def completed(table: Ranging, near: Neighbourhood, wanted: Ints, searches: int) 
     return Ranging(variables, constraints)
 
 
-def _with_shifts(near: Neighbourhood, wanted: Ints) -> Neighbourhood:
-    """The same optimum, with an input for each that adds to its cost, or to both its bounds."""
+def _with_shifts(near: Neighbourhood, wanted: Ints, sizes: Floats) -> Neighbourhood:
+    """The same optimum, with an input for each whose change adds to its cost, or to both its
+    bounds. The inputs have these `sizes`, by which small steps are measured."""
     program, functions = near.program, near.at.functions
     is_row, inputs = wanted >= len(near.at.x), np.arange(len(wanted))
     costs = program.layout.part["cost"][functions.own[wanted[~is_row]]]
     bounds = [functions.bounds[side][wanted[is_row]] for side in (LOWER, UPPER)]
-    size = program.layout.size
-    weights: list[Floats] = [np.full(len(costs), program.sign), np.ones(2 * is_row.sum())]
-    outputs = assembled(
-        np.concatenate([program.coefficients, *weights]),
-        np.concatenate([np.arange(size), costs, *bounds]),
-        1 + np.concatenate([np.full(size, -1), inputs, inputs[is_row]]),
-        (size, 1 + len(wanted)),
-    )
-    family = Family("shift", tuple((str(k),) for k in inputs), np.zeros(len(wanted)))
-    tape = Tape(np.ones(1 + len(wanted)), 1 + inputs, (), outputs)
+    weights = np.append(np.full(len(costs), program.sign), np.ones(2 * is_row.sum()))
+    places = np.concatenate([costs, *bounds]), np.append(inputs, inputs[is_row])
+    shifts = assembled(weights, *places, (program.layout.size, len(wanted)))
+    constants = sparse.csr_array((program.coefficients - shifts @ sizes)[:, None])
+    tape = Tape(np.ones(1 + len(wanted)), 1 + inputs, (), sparse.hstack([constants, shifts], "csr"))
+    family = Family("shift", tuple((str(k),) for k in inputs), sizes)
     program = replace(program, parameters=Parameters((family,)), tape=tape)
     return Neighbourhood(LocalSolver(program, near.solver.time_limit), near.state, near.settled)

@@ -34,6 +34,8 @@ _IF_NOT_SMOOTH = (
 )
 _LINEARIZATIONS, _STEPS = 12, 4  # in finishing, and steps with each
 _SETTLED = 0.01  # K changes by less over the last Newton step, unless it is becoming singular
+_HUGE_PRICES = 10  # times the least that would do
+_FAR = 1e4  # how much more room a constraint that is not tight has, in the LP that finds those
 _RESTARTS, _KEPT = 3, 4
 _AT_CORNER, _NEAR_CORNER = 1e-7, 1e-3  # of an argument, where IPOPT did and did not converge
 
@@ -115,11 +117,12 @@ class LocalSolver:
         if not rough.is_defined:
             return self._undefined(rough)
         # IPOPT can give up at roundoff next to an optimum, so a feasible point is worth finishing.
-        identified, missed = Conditions(numbers, _identified(rough)), self._missed(rough)
+        missed = self._missed(rough)
+        identified = rough if ended.failure and missed else _identified(rough)
         found = None if ended.failure and missed else finished(identified)
         if found is None and ended.failure:
             reason = f"IPOPT did not converge: {ended.failure}{missed}"
-            failure = self._not_smooth(rough, _NEAR_CORNER if missed else np.inf, _STOPPED)
+            failure = self._not_smooth(rough, _NEAR_CORNER if ended.stranded else np.inf, _STOPPED)
             return failure or Failure(Status.ERROR, reason, _IF_UNCONVERGED)
         found = found or Optimum(identified, settled=False)
         if failure := self._not_smooth(found.at, _AT_CORNER, "is not smooth at the optimum"):
@@ -226,10 +229,27 @@ def _signed(at: Conditions, state: State) -> State:
     return replace(state, x=np.where(on_bound, bounds, state.x), sides=sides.astype(np.int8))
 
 
-def _identified(at: Conditions) -> State:
+def _identified(rough: Conditions) -> Conditions:
     """At an interior point, slack times price is tiny. The one that is smaller is taken for 0."""
-    sides = np.where(at.multipliers < 0, UPPER, LOWER)
-    slack = np.where(sides == LOWER, at.activities - at.lower, at.upper - at.activities)
-    unit = abs(at.normals) @ (np.abs(at.x) + 1) + at.activity_size
-    active = at.equal | (slack / unit < np.abs(at.multipliers) / at.price_size)
-    return State(at.x, at.multipliers * active, (sides * active).astype(np.int8))
+    unit = abs(rough.normals) @ (np.abs(rough.x) + 1) + rough.activity_size
+    below, above = (rough.activities - rough.lower) / unit, (rough.upper - rough.activities) / unit
+
+    def priced(prices: Floats) -> Conditions:
+        sides = np.where(prices < 0, UPPER, LOWER) * (rough.equal | (prices != 0))
+        return Conditions(rough.numbers, State(rough.x, prices, sides.astype(np.int8)))
+
+    slack = np.where(rough.multipliers < 0, above, below)
+    is_active = rough.equal | (slack < np.abs(rough.multipliers) / rough.price_size)
+    at = priced(rough.multipliers * is_active)
+    if not at.factors(at.sides != INACTIVE).null[len(at.x) :].any():
+        return at
+    # Where constraints leave no interior, IPOPT's multipliers grow without limit and cancel, which
+    # buries their digits. The duals of this LP are the least multipliers that balance the gradient.
+    lower = np.where((below < tol.NEGLIGIBLE) | (at.sides == LOWER) | at.equal, -unit, -unit * _FAR)
+    upper = np.where((above < tol.NEGLIGIBLE) | (at.sides == UPPER) | at.equal, unit, unit * _FAR)
+    answer = solve_lp(linear_program(at.gradient, lower, upper, at.normals[len(at.x) :]))
+    if answer.status is not Status.OPTIMAL:
+        return at
+    least = answer.multipliers * (np.where(answer.multipliers < 0, upper, -lower) == unit)
+    is_huge = np.abs(at.multipliers) @ unit > _HUGE_PRICES * np.abs(least) @ unit
+    return priced(least) if is_huge else at

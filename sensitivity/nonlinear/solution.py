@@ -32,7 +32,7 @@ _LOCAL = (
     "Re-solves follow it. `validate` tries other starting points."
 )
 # The work of finding the limits in `ranging`. A few numbers of any model are always searched.
-_RANGING, _SOLVES_A_RANGE, _FEW_RANGES = Budget(20), 40, 10
+_RANGING, _SOLVES_A_RANGE, _FEW_RANGES = Budget(20), 20, 10
 _quietly = np.errstate(all="ignore")  # a NaN is checked for where it can be named
 
 

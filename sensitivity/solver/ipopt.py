@@ -46,6 +46,7 @@ class Iterate:
     multipliers: Floats  # d(objective)/d(bound), of the variables and then of the constraints
     failure: str  # empty if it converged
     timed_out: bool
+    stranded: bool  # whether it found no way nearer to meeting the constraints
 
 
 class Ipopt:
@@ -120,7 +121,9 @@ class Ipopt:
         converged = ending in ("Solve_Succeeded", "Solved_To_Acceptable_Level")
         failure = "" if converged else _ENDINGS.get(ending, f"it ended with {ending}")
         prices = -np.concatenate([of_bounds, of_rows]) / (weight * sizes)
-        return Iterate(x * self._sizes, prices, failure, ending == "Maximum_WallTime_Exceeded")
+        timed_out = ending == "Maximum_WallTime_Exceeded"
+        stranded = ending == "Infeasible_Problem_Detected"
+        return Iterate(x * self._sizes, prices, failure, timed_out, stranded)
 
     def _solver(self, warm: bool) -> Any:
         if warm not in self._solvers:

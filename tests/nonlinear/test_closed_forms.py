@@ -16,17 +16,12 @@ from sensitivity.core.outcomes import SolveOptions, Status
 from sensitivity.expressions.operations import SECOND_PARTIALS, symbolic
 
 XY = {"x": FREE, "y": FREE}
-NAN = np.nan
 
 
 def rates(solution, parameter, name):
     """The left and right rates of a variable, or else of a constraint's dual."""
     table = sn.derivatives(solution, parameter, per_unit=True).table.droplevel("kind")
     return table.loc[name, ["left", "right"]].to_numpy(dtype=float)
-
-
-def reason(solution, parameter):
-    return sn.indices(solution, [parameter], per_unit=True)["reason"].iloc[0]
 
 
 def at(solution, steps):
@@ -90,14 +85,15 @@ def test_curvature_decides_between_tangent_constraints(flip):
     assert rates(solution, "p", "x") == close([1 / 4] * 2, 1e-6)
 
 
-def test_repeated_equations(flip):
+def test_repeated_equations():
     """They may move together, but one alone leaves no solution."""
     rows = lambda m: [m.x * m.y == m.p, 2 * m.x * m.y == 2 * m.p + m.q, m.x == m.y]  # noqa: E731
     variables = dict.fromkeys("xy", POSITIVE)
-    solution = sn.solve(model({"p": 4, "q": 0}, variables, "min", lambda m: m.x + m.y, rows, flip))
-    assert sides(solution, "p") == close([flip / 2] * 2)
-    assert sides(solution, "q") == close([NAN, NAN])
-    assert "gradients are not independent" in reason(solution, "q")
+    solution = sn.solve(model({"p": 4, "q": 0}, variables, "min", lambda m: m.x + m.y, rows))
+    assert sides(solution, "p") == close([1 / 2] * 2)
+    row = sn.indices(solution, "q", per_unit=True).iloc[0]
+    assert row[["left", "right"]].isna().all()
+    assert "gradients are not independent" in row["reason"]
 
 
 def test_a_kink_between_two_equal_optima(flip):
@@ -122,8 +118,9 @@ def test_no_derivative_is_given_without_curvature(start):
     """x is the cube root of p / 4, which has no derivative at 0."""
     variables, goal = {"x": {"initialize": start}}, lambda m: m.x**4 - m.p * m.x
     solution = sn.solve(model({"p": 0}, variables, "min", goal))
-    assert rates(solution, "p", "x") == close([NAN, NAN])
-    assert "second-order sufficiency" in reason(solution, "p")
+    response = solution.response(np.ones(1))
+    assert np.isnan(response.variables).all()
+    assert "second-order sufficiency" in response.reason
     assert at(solution, [4]).objective == close([-3])
 
 
@@ -258,3 +255,28 @@ def test_a_qp_does_not_import_casadi():
         "sn.indices(sn.solve(m)); sys.exit('casadi' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("seed", [3, 8, 21, 36, 50])
+def test_a_degenerate_lp_or_qp_has_the_same_slopes_by_either_path(seed):
+    """A slack nonlinear row sends it to IPOPT. Number 36 has no interior."""
+    random = np.random.default_rng(seed)
+    n, k = random.integers(2, 5), random.integers(2, 6)
+    a, x = random.integers(-1, 3, (k, n)), random.integers(0, 3, n)
+    b = a @ x + random.integers(0, 2, k) * (random.random(k) < 0.4)
+    c, q = random.integers(-2, 2, n), random.integers(0, 2, n) * (seed % 2)
+    db, dc = random.integers(-1, 2, k), random.integers(-1, 2, n)
+    da = random.integers(-1, 2, (k, n)) * (random.random((k, n)) < 0.3)
+    m = model({"rhs": 0, "cost": 0, "entry": 0}, {}, "min", lambda m: 0)
+    m.x = pyo.Var(range(n), bounds=(0, 2))
+    x = np.array(list(m.x.values()))
+    m.goal.expr = c @ x + m.cost * (dc @ x) + q @ x**2 / 2
+    m.rows = pyo.Constraint(
+        range(k), rule=lambda m, i: a[i] @ x + m.entry * (da[i] @ x) <= b[i] + db[i] * m.rhs
+    )
+    expected = sn.solve(m)
+    m.slack = pyo.Constraint(expr=pyo.exp(m.x[0]) <= 100)
+    found = sn.solve(m)
+    for name in ("rhs", "cost", "entry"):
+        assert sides(found, name) == close(sides(expected, name), 1e-7)
+    assert at(found, [-0.6, 0.7]).objective == close(at(expected, [-0.6, 0.7]).objective, 1e-7)

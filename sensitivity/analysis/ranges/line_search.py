@@ -204,8 +204,6 @@ class Line:
 
     def undecided(self, test: Test, up_to: float) -> tuple[float, ...]:
         """The steps up to this one at which a plan within the bound could change the verdict."""
-        if self.solution.status == LOCALLY_OPTIMAL:  # no value has a bound, as its note says
-            return ()
         found = []
         for probe in in_order(p for p in self.probed if p.open and p.step <= up_to):
             steps, values = np.full(2, probe.step), np.array([probe.objective, probe.bound])
@@ -247,6 +245,8 @@ class Line:
             message, bound = found.messages.get(at, ""), float(found.bound[at])
             if self._chooser and probe.status is Status.OPTIMAL:
                 bound = probe.objective  # a metric is that of the best plan, and has no gap
+            if self.solution.status == LOCALLY_OPTIMAL:  # the ranges are of that optimum alone
+                bound = probe.objective
             interpolated = bool(found.how[at] == How.INTERPOLATED)
             probes.append(replace(probe, message=message, bound=bound, interpolated=interpolated))
         return probes
