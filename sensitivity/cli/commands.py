@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import sensitivity as sn
 from sensitivity.cli import options
@@ -17,7 +18,31 @@ if TYPE_CHECKING:
     from sensitivity.cli.results import Result
     from sensitivity.core.solution import Solution
 
+QUESTIONS = {
+    "Where do I start?": ("cases", "init", "report"),
+    "What should we build?": ("solve", "alternatives"),
+    "What does the result depend on?": ("indices", "duals", "derivatives", "ranges"),
+    "What if the inputs change?": ("study", "seek", "compare"),
+    "How much could we lose?": ("risk", "hedge"),
+    "Can the numbers be trusted?": ("validate", "kkt"),
+}
+
+
+class _ByQuestion(TyperGroup):
+    """Lists each command under the question that it answers."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for question, names in QUESTIONS.items():
+            formatter.write(f"\n{question}\n")
+            with formatter.indentation():
+                formatter.write_dl(
+                    [(name.ljust(width), self.commands[name].help) for name in names]
+                )
+
+
 app = typer.Typer(
+    cls=_ByQuestion,
     help="What an optimal investment depends on, and how much could be lost.",
     epilog="\b\nExample:\n  pvsens report ontario\n\nExit status: 0 done, 1 a validation mismatch "
     "with no known cause, 2 bad input, 3 no optimum, 4 any other failure.",
@@ -55,7 +80,7 @@ def _pvsens(
 
 @_command(options.REPORT, "report ontario", "report yanbu --sigma 'energy=5%' --out cautious")
 def report(solution: Solution, show: Callable[..., None], **given: Any) -> Result:
-    """Run every analysis, and write it up as a page and a workbook."""
+    "Write the main analyses up as a page and workbooks."
     from sensitivity.cli.results import of_report
     from sensitivity.reporting import contents, summary
     from sensitivity.reporting.report import on_start
@@ -73,7 +98,7 @@ def report(solution: Solution, show: Callable[..., None], **given: Any) -> Resul
 
 @_command((), "solve ontario --set 'fit=0.3'", "solve model.py --data model.dat --json")
 def solve(solution: Solution) -> Result:
-    """Find the optimum, its plan and the binding constraints."""
+    "Find the best plan, or explain why none is feasible."
     from sensitivity.cli.results import of_solution
 
     return of_solution(solution)
@@ -97,7 +122,7 @@ def derivatives(solution: Solution, **given: Any) -> Result:
 
 @_command(options.RANGES, "ranges ontario -p 'pv_capacity_factor[Bruce]' --span 0.1")
 def ranges(solution: Solution, **given: Any) -> Result:
-    """Find how far each index can be trusted, and what ends it."""
+    "Find how far each input can move before the plan or its index changes."
     from sensitivity.cli.results import of_ranges
 
     return of_ranges(solution, sn.ranges(solution, **given))
@@ -105,7 +130,7 @@ def ranges(solution: Solution, **given: Any) -> Result:
 
 @_command(options.VALIDATE, "validate ontario -p fit --samples 500")
 def validate(solution: Solution, **given: Any) -> Result:
-    """Check each index against re-solves."""
+    "Check each input's index against re-solves."
     from sensitivity.cli.results import of_validation
 
     return of_validation(solution, sn.validate(solution, **given))
@@ -118,7 +143,7 @@ def validate(solution: Solution, **given: Any) -> Result:
     "risk solar-plant --metric energy --confidence 0.5 --confidence 0.9",
 )
 def risk(solution: Solution, **given: Any) -> Result:
-    """Estimate how much could be lost, by each method."""
+    "Estimate how much could be lost: P90, value at risk and CVaR."
     from sensitivity.cli.results import of_risk
 
     return of_risk(solution, sn.risk(solution, **given))
@@ -130,7 +155,7 @@ def risk(solution: Solution, **given: Any) -> Result:
     "hedge farmer.py harvests.csv --commit acres",
 )
 def hedge(solution: Solution, **given: Any) -> Result:
-    """Find the plan with the best mix of its mean and its worst outcomes."""
+    "Find the plan with the best mix of mean and worst outcomes."
     from sensitivity.cli.results import of_hedge
 
     return of_hedge(solution, sn.hedge(solution, **given))
@@ -166,7 +191,7 @@ def seek(solution: Solution, **given: Any) -> Result:
     "compare ontario-today ontario-today --scale 'fit=0.9' --scale 'unit_cost=0.8'",
 )
 def compare(old: Solution, new: Solution, **given: Any) -> Result:
-    """Explain why the objective differs between two cases, input by input."""
+    "Explain the difference between two cases, input by input."
     from sensitivity.cli.results import of_bridge
 
     return of_bridge(new, sn.compare(old, new, **given))
@@ -174,7 +199,7 @@ def compare(old: Solution, new: Solution, **given: Any) -> Result:
 
 @_command(options.DUALS, "duals model.mps --out prices.xlsx", "duals ontario --output 'flow*'")
 def duals(solution: Solution, **given: Any) -> Result:
-    """Show shadow prices and reduced costs, with their allowable changes."""
+    "Show shadow prices, reduced costs and their allowable changes."
     from sensitivity.cli.results import of_duals
 
     return of_duals(solution, sn.duals(solution, **given))
@@ -186,7 +211,7 @@ def duals(solution: Solution, **given: Any) -> Result:
     "study ontario --sweep 'fit=0.1:0.5:21' --output irr",
 )
 def study(solution: Solution, **given: Any) -> Result:
-    """Re-solve each row of a table, or each point of a sweep."""
+    "Re-solve each scenario of a table, or each point of a sweep."
     from sensitivity.cli.results import of_study
 
     try:
@@ -205,7 +230,7 @@ def kkt(
     out: Path | None = None,
     **given: Any,
 ) -> Result:
-    """Show U and S, the matrices behind the derivatives."""
+    "Show the KKT matrices U and S behind the derivatives."
     from sensitivity.cli.results import of_system
 
     system = sn.kkt_system(solution, **given)

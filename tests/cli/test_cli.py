@@ -30,6 +30,12 @@ def by_parameter(run):
     return {row["parameter"]: row for row in run.json["rows"]}
 
 
+def test_help_lists_each_command_once_under_a_question(pvsens):
+    groups = [part.splitlines() for part in pvsens("--help").out.split("\n\n")]
+    rows = [row for heading, *rows in groups if heading.endswith("?") for row in rows]
+    assert sorted(row.split()[0] for row in rows if row[2] != " ") == sorted(COMMANDS)
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_has_an_example(pvsens, command):
     run = pvsens(command, "--help")
