@@ -166,13 +166,9 @@ class Basis:
         left = _refine(x, self._basic, primal_residual(), primal_residual, self._solve, accuracy)
         room = matrix.tolerance + tol.ROUNDOFF * np.abs(activities)
         solved = (np.abs(left) <= room[width + self._active]).all(axis=0)
-        room = np.minimum(room, harmless(np.einsum("jp,jp->p", lps.cost, x), lps.dearest))
         solved &= (np.abs(multipliers[self._unpriced]) <= lps.dual_tolerance).all(axis=0)
         multipliers[self._basic] = 0
-        # A multiplier has the sign of its side, unless its constraint is an equality.
-        prices = self._sides * multipliers + lps.dual_tolerance
-        prices[lps.equalities] = np.inf
-        margins = activities - lps.lower + room, lps.upper - activities + room, prices
+        margins = _margins(lps, activities, self._sides * multipliers, room)
         return Trial(activities, multipliers, solved, margins)
 
     def _kernel(self, entries: Floats) -> Sparse:
@@ -193,6 +189,30 @@ class Basis:
     @cached_property
     def _inverse(self) -> Floats:
         return np.asarray(self._factors.solve(np.eye(len(self._basic))))
+
+
+def judged(
+    matrix: SharedMatrix, lps: LPs, status: BasisStatus, activities: Floats, multipliers: Floats
+) -> Trial:
+    """Solutions that were found another way, each with its own basis, by the same standard."""
+    room = matrix.tolerance + tol.ROUNDOFF * np.abs(activities)
+    limits = np.where(status == LOWER, lps.lower, np.where(status == UPPER, lps.upper, activities))
+    is_priced, width = np.abs(status) == 1, matrix.width
+    y = np.where(is_priced, multipliers, 0)[width:]
+    multipliers = np.vstack([lps.cost - matrix.transposed_times(y, lps.changes), y])
+    holds = np.abs(activities - limits) <= room
+    holds &= is_priced | (np.abs(multipliers) <= lps.dual_tolerance)
+    multipliers[~is_priced] = 0
+    margins = _margins(lps, activities, status * multipliers, room)
+    return Trial(activities, multipliers, holds.all(axis=0), margins)
+
+
+def _margins(lps: LPs, activities: Floats, prices: Floats, room: Floats) -> tuple[Floats, ...]:
+    """`prices` are multipliers times their sides. Only an equality's may be negative."""
+    objective = np.einsum("jp,jp->p", lps.cost, activities[: len(lps.cost)])
+    room, prices = np.minimum(room, harmless(objective, lps.dearest)), prices + lps.dual_tolerance
+    prices[lps.equalities] = np.inf
+    return activities - lps.lower + room, lps.upper - activities + room, prices
 
 
 def harmless(objective: Floats, dearest: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Solves many LPs that share a matrix, calling the solver only where no known basis is optimal.
 
-This is *bunching*: each basis that the solver finds is tried on all the LPs that are left.
+This is *bunching*: each basis that the solver finds is tried on all the LPs that are left. Where
+that settles few, the solver is given ever more of them at once; see `stacking`.
 """
 
 from collections import Counter
@@ -15,6 +16,7 @@ from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.outcomes import PENDING, Status
 from sensitivity.resolve.blocks.anchors import Anchors
 from sensitivity.resolve.blocks.bases import Basis, LPs, SharedMatrix, proves_infeasible
+from sensitivity.resolve.blocks.stacking import Starts, solve_stacked
 from sensitivity.solver.lp import BasisStatus
 from sensitivity.solver.repeated import RepeatedLP
 
@@ -23,6 +25,8 @@ _AT_ONCE = 60_000  # numbers in a working array: small enough to stay in the CPU
 _ROUGH = 1e-4  # the accuracy of a trial that only chooses where to try in full
 _PATIENCE = 8  # known bases that may fail in a row before the solver takes over
 _RAYS = 8  # kept
+_STACK = 6000  # constraints that the solver is given at once, at most
+_A_BASIS = 600  # constraints that a stack solves in the time of finding and trying one basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +41,12 @@ class Bunching:
 
     def __init__(self, matrix: SharedMatrix, room: int, time_limit: float) -> None:
         self.matrix, self._room, self._time_limit = matrix, room, time_limit
-        self.solves = 0  # calls to the solver so far
+        self.solves = 0  # LPs that the solver has been given so far
         self._known: dict[bytes, Basis] = {}  # the one that was last of use comes last
         self._served: dict[bytes, Counter[int]] = {}  # how many points of each block
         self._rays: list[Floats] = []
-        self._fruitless = 0  # new bases in a row that settled no other point
+        self._starts, self._size = Starts(matrix), matrix.width + matrix.height
+        self._fruitless = 0  # new bases in a row that settled too few points to pay
 
     def suggest(self, block: int, status: BasisStatus) -> None:
         """A basis to try on this block first."""
@@ -85,28 +90,62 @@ class Bunching:
             if len(others := open_in(self._served[key], invert=True)):
                 failures = 0 if settle(key, others) else failures + 1
 
+        def try_new(status: BasisStatus, at: int) -> bool:
+            """Whether the optimal basis of one point pays for its trial on the others."""
+            self._fruitless += 1
+            if self._learn(status, lps.changes[:, at]):
+                self._credit(key := status.tobytes(), blocks[[at]])
+                if settle(key, np.flatnonzero(is_open)) * self._size >= _A_BASIS:
+                    self._fruitless = 0
+            return not self._fruitless
+
         last = next(reversed(self._known.values()), None)
         solver = RepeatedLP(last.status if last else None, self._time_limit)
-        while is_open.any():
-            at = int(is_open.argmax())
-            answer = solver.solve(arrays := self.matrix.arrays(lps, at))
-            found.status[at], is_open[at] = answer.status, False
-            self.solves += 1
-            if answer.ray is not None:
-                self._rays = [answer.ray, *self._rays[: _RAYS - 1]]
-                refute(answer.ray)
-            if answer.status is not Status.OPTIMAL or answer.basis is None:
-                continue
-            found.activities[at] = arrays.activities(answer.x)
-            found.multipliers[at] = answer.multipliers
-            # Factoring and trying a basis costs about a solve, so back off where none is reused.
-            self._fruitless += 1
-            worth_it = self._fruitless <= 2 * _PATIENCE or not self._fruitless % _PATIENCE
-            if worth_it and self._learn(answer.basis, lps.changes[:, at]):
-                self._credit(key := answer.basis.tobytes(), blocks[[at]])
-                if settle(key, np.flatnonzero(is_open)):
-                    self._fruitless = 0
+        while len(points := np.flatnonzero(is_open)):
+            if (count := min(self._stack_size(), len(points))) > 1:
+                # Spread evenly, so that later points have near neighbours to start from.
+                points = points[np.arange(count) * len(points) // count]
+                done, bases = self._stacked(found, lps, points)
+                found.status[done], is_open[done] = Status.OPTIMAL, False
+                for at, status in zip(done.tolist(), bases.T, strict=True):
+                    if not (is_open.any() and try_new(status.copy(), at)):
+                        break
+                if 2 * len(done) > count:
+                    continue
+                self._fruitless //= 4  # some may be infeasible, which only a solve each can tell
+                points = np.flatnonzero(is_open)
+            if len(points):
+                at = int(points[0])
+                answer = solver.solve(arrays := self.matrix.arrays(lps, at))
+                found.status[at], is_open[at] = answer.status, False
+                self.solves += 1
+                if answer.ray is not None:
+                    self._rays = [answer.ray, *self._rays[: _RAYS - 1]]
+                    refute(answer.ray)
+                if answer.status is Status.OPTIMAL and answer.basis is not None:
+                    found.activities[at] = arrays.activities(answer.x)
+                    found.multipliers[at] = answer.multipliers
+                    self._starts.keep(lps[points[:1]], answer.basis[:, None], answer.x[:, None])
+                    try_new(answer.basis, at)
         return found
+
+    def _stack_size(self) -> int:
+        """It doubles with each fruitless basis, after the first few."""
+        doublings = np.clip(self._fruitless - _PATIENCE // 2, 0, 20)
+        return int(min(2**doublings, max(_STACK // self._size, 1)))
+
+    def _stacked(self, found: Solutions, lps: LPs, points: Ints) -> tuple[Ints, BasisStatus]:
+        """Write the optima of these points. Returns those that have one, and their bases."""
+        some = lps[points]
+        self.solves += len(points)
+        stack = solve_stacked(self.matrix, some, *self._starts.nearest(some), self._time_limit)
+        if stack is None:
+            return points[:0], np.empty((self._size, 0), np.int8)
+        trial, at = stack[0], np.flatnonzero(stack[0].optimal)
+        found.activities[points[at]] = trial.activities.T[at]
+        found.multipliers[points[at]] = trial.multipliers.T[at]
+        self._starts.keep(some[at], stack[1][:, at], trial.activities[: self.matrix.width, at])
+        return points[at], stack[1][:, at]
 
     def _by_merit(self, blocks: Ints) -> list[tuple[bytes, list[int]]]:
         """The bases that have served any of these blocks, and which; the most useful first."""
