@@ -11,13 +11,16 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from small_models import close
 
 import sensitivity as sn
-from sensitivity.core.outcomes import PENDING, Status
+from sensitivity.core.batch import Batch, Move
+from sensitivity.core.outcomes import PENDING, SolveOptions, Status
+from sensitivity.program import fixed_integer
 from sensitivity.program.layout import Layout, Pattern, linear_program
 from sensitivity.resolve.blocks import bases, values
 from sensitivity.resolve.blocks.form import BlockForm
 from sensitivity.resolve.blocks.solver import BlockSolver
 from sensitivity.solver.hot_start import solve_near
 from sensitivity.solver.lp import INACTIVE, solve_lp
+from sensitivity.solver.session import Session
 
 DAYS, SIZE, PLAN = 14, 4, np.array([2.0])
 STATUSES = {0: Status.OPTIMAL, 2: Status.INFEASIBLE, 3: Status.UNBOUNDED}
@@ -260,3 +263,74 @@ def test_committed_samples_of_a_network_equal_fresh_solves(names, monkeypatch):
         whole = fresh(arrays.holding(program.layout.integers, plan))
         assert rows["status"].iloc[at] == str(STATUSES[whole.status])
         assert not whole.success or rows["objective"].iloc[at] == close(whole.fun)
+
+
+@pytest.mark.parametrize("huge", ["limit", "price"])
+def test_a_huge_number_in_some_blocks_hides_nothing_in_the_others(huge, monkeypatch):
+    """Every other hour has a limit that stands for none, or a price that forbids buying."""
+    m, hours = pyo.ConcreteModel(), range(140)
+    m.limit, m.price = (pyo.Param(initialize=1.0, mutable=True) for _ in range(2))
+
+    def of_hour(name, t, usual):
+        return 1e15 if name == huge and t % 2 == 0 else usual
+
+    m.bought = pyo.Var(hours, bounds=lambda m, t: (0, of_hour("limit", t, 3 * m.limit)))
+    m.made = pyo.Var(hours, bounds=(0, None))
+    m.met = pyo.Constraint(hours, rule=lambda m, t: m.bought[t] + m.made[t] == 5)
+    m.cost = pyo.Objective(
+        expr=sum(of_hour("price", t, m.price) * m.bought[t] + 1.1 * m.made[t] for t in hours)
+    )
+    monkeypatch.setattr(BlockForm, "pays_for", lambda *_: True)
+    limit, price = np.random.default_rng(0).uniform(0.7, 1.3, (2, 40))
+    rows = sn.study(sn.solve(m), pd.DataFrame({"limit": limit, "price": price}), jobs=1)
+    bought = 3 * limit + (5 if huge == "limit" else 0)
+    expected = 70 * (11 - bought * (1.1 - price).clip(min=0))
+    np.testing.assert_allclose(rows["objective"], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("parts", [("cost", "lower", "upper"), ("cost", "matrix")])
+def test_blocks_that_share_no_basis_are_solved_in_few_calls(parts, monkeypatch):
+    """Each day is a dense LP whose numbers all move freely. Some points are infeasible."""
+    random, days, width, height = np.random.default_rng(4), 4, 12, 8
+    matrix = sparse.csc_array(sparse.block_diag([random.uniform(1, 3, (height, width))] * days))
+    count = width * days
+    columns = np.repeat(np.arange(count), np.diff(matrix.indptr))
+    nothing = Pattern(columns[:0], columns[:0], (count, count))
+    layout = Layout(Pattern(matrix.indices, columns, matrix.shape), nothing, columns[:0])
+    levels = matrix @ np.full(count, 0.5)
+    lower, upper = np.r_[np.zeros(count), levels - 2], np.r_[np.ones(count), levels + 2]
+    base = np.r_[0, random.normal(size=count), lower, upper, matrix.data]
+    moving = np.concatenate([layout.part[name] for name in (*parts[1:], "cost")])
+    points = base[moving, None] * random.uniform(0.93, 1.07, (len(moving), 60))
+    points[-count:] = random.normal(size=(count, 60))
+    points[:-count, 37] *= 20 if "matrix" in parts else 1
+    points[count : count + height, 37] *= 1 if "matrix" in parts else 20
+    form = BlockForm(layout, base, layout.integers, np.ones(layout.constraint_count, dtype=bool))
+    runs, run = [], Session.run
+    monkeypatch.setattr(Session, "run", lambda *a: runs.append(1) or run(*a))
+    solver = BlockSolver(form, moving, np.arange(2 * layout.constraint_count))
+    found = solver.solve(points, np.empty(0))
+    assert solver.solves >= 55 * days > 4 * len(runs)
+    for at, status in enumerate(found.status):
+        base[moving] = points[:, at]
+        whole = fresh(arrays := layout.unpack(base))
+        assert status == STATUSES[whole.status]
+        if whole.success:
+            assert found.objective[at] == close(whole.fun)
+            assert_optimal(arrays, *np.split(found.entries[:, at], 2))
+
+
+def test_a_committed_value_function_sets_up_its_blocks_once(monkeypatch):
+    solvers, init = [], BlockSolver.__init__
+    monkeypatch.setattr(fixed_integer, "LARGE", 0)
+    monkeypatch.setattr(BlockForm, "pays_for", lambda *_: True)
+    monkeypatch.setattr(BlockSolver, "__init__", lambda *a: solvers.append(1) or init(*a))
+    solution = sn.solve(dispatch(3))
+    position = solution.parameters.positions["gas"]
+    batch = Batch((Move(position, "scale", np.ones(1)),), np.array([[0.5], [0.9], [1.7]]))
+    options = SolveOptions(plan="commit", jobs=1)
+    function = solution.committed_value_function(options, position)
+    found = [function(batch[[at]])[0] for at in range(3)]
+    assert len(solvers) == 1
+    assert found == close(solution.evaluate(batch, options).objective)
+    assert found[0] < found[1]

@@ -34,12 +34,18 @@ class Anchors:
     def of(cls, lps: LPs, points: Ints) -> "Anchors | None":
         """None if these points differ in too many ways. QR with pivoting picks the anchors."""
         some, rows, exact = lps if len(points) == len(lps) else lps[points], [], True
-        for part in some.parts:
+        # Roundoff in a number's largest value must not show in its smallest, as it would where
+        # some blocks have a huge limit or price in place of none.
+        strictest, allowed = some.dual_tolerance.min(), []
+        floors = strictest, tol.FEASIBILITY, tol.FEASIBILITY, 0.0
+        for part, floor in zip(some.parts, floors, strict=True):
             least, most = part.min(axis=1), part.max(axis=1)
             size, varies = np.maximum(np.abs(least), np.abs(most)), least != most
             exact &= bool(np.isfinite(size[varies]).all())
             varies &= np.isfinite(size)
             rows.append((part[varies] - part[varies, :1]) / size[varies, None])
+            smallest = np.abs(np.clip(0, least[varies], most[varies]))
+            allowed.append(np.maximum(tol.SAME * smallest, floor) / size[varies])
         steps = np.vstack(rows)
         candidates = np.arange(0, len(points), max(len(points) // _CANDIDATES, 1))
         # A random projection keeps the linear relations between the points, in far fewer numbers.
@@ -54,13 +60,14 @@ class Anchors:
         own = np.linalg.solve(triangle[:rank, :rank], axes[:, :rank].T) @ projection @ steps
         reach, anchors = np.abs(own).max(axis=1), some[np.append(0, chosen)]
         steps -= steps[:, chosen] @ own
-        exact &= max(steps.max(initial=0), -steps.min(initial=0)) <= tol.DATA_ROUNDOFF
+        errors = np.maximum(steps.max(axis=1, initial=tol.LAST_DIGIT), -steps.min(axis=1))
+        exact &= (errors <= np.minimum(np.concatenate(allowed), tol.DATA_ROUNDOFF)).all()
         exact &= not len(rows[-1]) and reach.max(initial=0) <= _LARGEST_WEIGHT
         weights = np.zeros((len(lps), rank))
         weights[points] = own.T
         # The strictest tolerance of any point, so that it is the same at all.
-        strictest = np.full(rank + 1, some.dual_tolerance.min())
-        return cls(replace(anchors, dual_tolerance=strictest), weights, reach, bool(exact))
+        anchors = replace(anchors, dual_tolerance=np.full(rank + 1, strictest))
+        return cls(anchors, weights, reach, bool(exact))
 
     def within_margins(self, trial: Trial, points: Ints) -> Ints:
         """Those of the points where no margin of a trial at the anchors is negative."""
