@@ -176,6 +176,12 @@ class Solution(ABC):
         """
         return lambda batch: self.evaluate(batch, SolveOptions(jobs=1).holding(plan)).objective
 
+    def committed_value_function(
+        self, options: SolveOptions, positions: Ints
+    ) -> Callable[[Batch], Floats]:
+        """The same for this solution's own plan, under options that commit to it."""
+        return lambda batch: self.evaluate(batch, options).objective
+
     def ranging(self, columns: Ints, rows: Ints) -> Ranging:
         """The classical table for these places among `variables` and among `duals`."""
         return Ranging.plain(self.variables.iloc[columns], self.duals.iloc[rows], self.not_unique)

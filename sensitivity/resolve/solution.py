@@ -277,6 +277,14 @@ class ProgramSolution(MatrixSolution):
 
         return values
 
+    def committed_value_function(
+        self, options: SolveOptions, positions: Ints
+    ) -> Callable[[Batch], Floats]:
+        commitment = self.commitment(options.commit)
+        if commitment is None or (held := commitment.stage(self).held).plan:
+            return super().committed_value_function(options, positions)  # it takes a search
+        return held.value_function(np.empty(0), positions)
+
     def compiled_for(self, batch: Batch) -> Iterator[tuple[Ints, "ProgramSolution", Batch]]:
         yield np.arange(len(batch)), self, batch
 

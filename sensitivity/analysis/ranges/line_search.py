@@ -158,8 +158,7 @@ class Line:
     def _value_function(self, plan: Floats, moved: Ints) -> Callable[[Batch], Floats]:
         if self.options.plan != "commit":
             return self.solution.value_function(plan, moved)
-        options = replace(self.options, threshold=None)
-        return lambda batch: self.solution.evaluate(batch, options).objective
+        return self.solution.committed_value_function(replace(self.options, threshold=None), moved)
 
     def bracket(
         self, test: Test, probes: Iterable[Probe], start: Probe | None = None

@@ -66,7 +66,7 @@ class Commitment:
                 f"{listing(own)} holds committed variables alone, so it has no dual with "
                 f"{option('plan', 'commit')}. A row that breaks it says so in its `message`."
             )
-        stage, plan = self._stage(compiled), self.plan if options.fixed is None else options.fixed
+        stage, plan = self.stage(compiled), self.plan if options.fixed is None else options.fixed
         found = stage.held.evaluate(
             stage.holding(plan, batch), _recourse(options), outputs, journal
         )
@@ -87,7 +87,7 @@ class Commitment:
             if reason := self._lacks(compiled):
                 failed |= dict.fromkeys(points.tolist(), reason)
                 continue
-            parts.append(SampleGroup(points, self._stage(compiled), own, compiled is self._base))
+            parts.append(SampleGroup(points, self.stage(compiled), own, compiled is self._base))
             for point in points.tolist():
                 del failed[point]
         return Samples(self, len(batch), parts, failed)
@@ -100,7 +100,7 @@ class Commitment:
         is_row = output.removeprefix("dual:") in self.first.rows.family_of
         return is_row and output not in self.solution.variables
 
-    def _stage(self, compiled: ProgramSolution) -> SecondStage:
+    def stage(self, compiled: ProgramSolution) -> SecondStage:
         stage = self._stages.pop(compiled, None) or SecondStage(compiled, self.first)
         self._stages[compiled] = stage
         if len(self._stages) > _KEPT_STAGES:
