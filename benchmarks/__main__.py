@@ -10,6 +10,7 @@ from importlib.metadata import version
 BENCHMARKS = {
     "resolves": "resolves.run",
     "other_cases": "resolves.other_cases",
+    "remote_north": "resolves.remote_north",
     "screening": "resolves.screening",
     "hourly": "hourly.run",
     "hourly_growth": "hourly.growth",

@@ -1,5 +1,6 @@
 """Re-solves against a persistent Pyomo loop. All times are one core's CPU seconds."""
 
+import os
 import tempfile
 import time
 from collections.abc import Callable
@@ -108,6 +109,24 @@ def other_cases(samples: int = 1000) -> dict[str, dict[str, Any]]:
             solution, loop = sn.solve(case), Loop(pyomo_model(case), tuned=True)
             figures[name] = compared(solution, draws(solution, samples, sd), loop, 10)
     return figures
+
+
+def remote_north(samples: int = 200) -> dict[str, Any]:
+    """A MILP that needs cuts, so that the shared tree gives up. It is a folder beside the data."""
+    case = Path(os.environ.get("PVSENS_TEST_DATA", "")).parent / "remote-north"
+    if not case.is_dir():
+        print("  skipped: there is no folder remote-north beside PVSENS_TEST_DATA")
+        return {}
+    names = [
+        "fit",
+        "unit_cost",
+        "pv_capacity_factor[Mesa]",
+        "demand",
+        "line_limit",
+        "annual_budget",
+    ]
+    factors = pd.DataFrame(np.random.default_rng(0).normal(1, 0.03, (samples, 6)), columns=names)
+    return compared(sn.solve(case), factors, Loop(pyomo_model(case), tuned=True), 20)
 
 
 def screening() -> dict[str, dict[str, Any]]:

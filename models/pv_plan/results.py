@@ -185,7 +185,8 @@ class Results:
     def _binding(self) -> Bools:
         """Free dispatch can sit at a limit that costs nothing, so a price is what counts."""
         duals = np.asarray(self.solution.duals)[self.solution.rows.members.get("flow_limit", [])]
-        return np.abs(duals.reshape(*self._periods, len(self.inputs.lines))) > tol.NONZERO_DUAL
+        sizes = np.abs(duals.reshape(*self._periods, len(self.inputs.lines)))
+        return np.asarray(sizes > tol.NONZERO_DUAL)
 
 
 def _shortfall(possible: Floats, made: Floats) -> Floats:

@@ -48,7 +48,8 @@ class BatchSolver:
         search_seconds: float,
         sign: float,
     ) -> None:
-        self.batch, self.job, self.options = batch, workers.job, options
+        self.job: tasks.Job = workers.job
+        self.batch, self.options = batch, options
         self._workers, self.readout, self._journal = workers, readout, journal
         self._search_seconds = search_seconds
         self.results = Assembler(len(batch), readout.names, sign, self.job.fixed.plan)

@@ -273,7 +273,7 @@ class ProgramSolution(MatrixSolution):
                 left = np.flatnonzero(status == PENDING)
                 for at in (left[part] for part in sweep.slices(len(left))):
                     status[at], objective[at] = sweep.run(batch[at])[:2]
-            return self.program.sign * objective + 0.0
+            return np.asarray(self.program.sign * objective + 0.0)
 
         return values
 

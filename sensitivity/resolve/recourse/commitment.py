@@ -71,7 +71,7 @@ class Commitment:
             stage.holding(plan, batch), _recourse(options), outputs, journal
         )
         kept = self.named(plan)
-        wholes = (kept | stage.held.named(rest) for rest in found.plans)
+        wholes = ({**kept, **stage.held.named(rest)} for rest in found.plans)
         plans = tuple(np.array([whole[name] for name in compiled.plan]) for whole in wholes)
         broken: dict[str, list[Ints]] = defaultdict(list)
         for name, points in stage.breaches(plan, batch):
