@@ -27,7 +27,7 @@ def test_a_notebook_is_stored_with_clean_outputs(path):
 @pytest.mark.parametrize("which", ["own", "pypsa"])
 def test_the_notebooks_run(which, tmp_path):
     """In one kernel, which saves importing everything for each."""
-    assert len(NOTEBOOKS) == 7
+    assert len(NOTEBOOKS) == 8
     if which == "pypsa":
         pytest.importorskip("pypsa")
     cells = []

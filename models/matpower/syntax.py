@@ -50,7 +50,8 @@ def read_fields(path: Path) -> dict[str, Field]:
     """By name, without the `mpc.` before it."""
     text = re.sub(r"\r\n?", "\n", decode(read_bytes(path), str(path)))
     text = _UNREAD.sub(lambda m: m[1] or (_CONTINUED if m[2] else "\n" * m[0].count("\n")), text)
-    fields, at, line, counted = {}, 0, 1, 0
+    fields: dict[str, Field] = {}
+    at, line, counted = 0, 1, 0
     while (space := _BETWEEN.match(text, at)) and (at := space.end()) < len(text):
         line += text.count("\n", counted, at) + text.count(_CONTINUED, counted, at)
         counted = at

@@ -89,7 +89,8 @@ class NonlinearReader(Reader):
         if isinstance(node, relational_expr.InequalityExpression):
             return self._less(parts[0], parts[1], node.strict)
         if isinstance(node, relational_expr.RangedExpression):
-            return self.product(*(self._less(*parts[k : k + 2], node.strict[k]) for k in (0, 1)))
+            low, high = (self._less(parts[k], parts[k + 1], node.strict[k]) for k in (0, 1))
+            return self.product(low, high)
         if isinstance(node, numeric_expr.UnaryFunctionExpression):
             if node.getname() == "ceil":
                 return negated(self._term("floor", negated(parts[0])))

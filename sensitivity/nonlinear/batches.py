@@ -91,6 +91,8 @@ def _by_ipopt(points: Ints, batch: Batch, wanted: Outputs, near: Neighbourhood) 
         else:
             objective, state = np.array([found.at.objective]), found.at.state.repeated(1)
             _fill(rows, np.array([at]), objective, state, wanted, near)
+            if not found.settled:
+                rows.messages[point] = "IPOPT converged, but a local optimum is not confirmed"
     return rows
 
 

@@ -141,7 +141,7 @@ class Conditions:
         size += abs(self.hessian) @ self.x_size
         # A variable with no cost and no priced constraint has no size of its own.
         whole = (size * self.x_size).max() or 1.0
-        return np.maximum(size, tol.SMALL_INPUT * whole / (np.abs(self.x) + 1))
+        return np.asarray(np.maximum(size, tol.SMALL_INPUT * whole / (np.abs(self.x) + 1)))
 
     @cached_property
     def price_size(self) -> Floats:

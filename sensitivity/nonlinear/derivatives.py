@@ -190,7 +190,7 @@ class Neighbourhood:
                 reasons.append(_INFEASIBLE if is_proven else "no solution was found")
                 continue
             back = finished(Conditions(at.numbers, nearby), hold=True)
-            if back is None:
+            if not back.settled:
                 continue
             size = (at.gradient_size * at.x_size).max() + abs(at.objective)
             if abs(back.at.objective - at.objective) > tol.SAME * size:

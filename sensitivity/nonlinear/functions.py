@@ -133,12 +133,13 @@ class Functions:
 
     def curvatures(self, u: Floats, adjoints: Floats) -> Sparse:
         """C at one point. An infinite curvature, as of x ** 1.5 at 0, counts as none."""
-        parts = []
+        parts: list[tuple[Floats, Ints, Ints]] = []
         for level, arguments in self.levels_at(u):
             for (i, j), partial in SECOND_PARTIALS[level.operation].items():
                 data = adjoints[level.columns] * partial(*arguments)
                 data[~np.isfinite(data)] = 0
-                parts += [(data, *(level.arguments[k] for k in pair)) for pair in {(i, j), (j, i)}]
+                rows = level.arguments
+                parts += [(data, rows[a], rows[b]) for a, b in {(i, j), (j, i)}]
         return _from_parts(parts, (self.shape[0],) * 2)
 
     def levels_at(self, u: Floats) -> Iterator[tuple[Level, list[Floats]]]:

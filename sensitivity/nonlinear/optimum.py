@@ -36,6 +36,7 @@ _LINEARIZATIONS, _STEPS = 12, 4  # in finishing, and steps with each
 _SETTLED = 0.01  # K changes by less over the last Newton step, unless it is becoming singular
 _HUGE_PRICES = 10  # times the least that would do
 _FAR = 1e4  # how much more room a constraint that is not tight has, in the LP that finds those
+_RECEDING = 0.1  # of a variable
 _RESTARTS, _KEPT = 3, 4
 _AT_CORNER, _NEAR_CORNER = 1e-7, 1e-3  # of an argument, where IPOPT did and did not converge
 
@@ -119,12 +120,15 @@ class LocalSolver:
         # IPOPT can give up at roundoff next to an optimum, so a feasible point is worth finishing.
         missed = self._missed(rough)
         identified = rough if ended.failure and missed else _identified(rough)
-        found = None if ended.failure and missed else finished(identified)
-        if found is None and ended.failure:
+        found = Optimum(rough, settled=False) if identified is rough else finished(identified)
+        if ended.failure and not found.settled:
             reason = f"IPOPT did not converge: {ended.failure}{missed}"
             failure = self._not_smooth(rough, _NEAR_CORNER if ended.stranded else np.inf, _STOPPED)
             return failure or Failure(Status.ERROR, reason, _IF_UNCONVERGED)
-        found = found or Optimum(identified, settled=False)
+        if not found.settled:
+            if failure := self._receding(rough, found.at):
+                return failure
+            found = Optimum(identified, settled=False)
         if failure := self._not_smooth(found.at, _AT_CORNER, "is not smooth at the optimum"):
             return failure
         if found.settled and not found.at.factors(found.at.tight).curves_upward:
@@ -152,6 +156,16 @@ class LocalSolver:
             return None
         name = self.program.columns[int(distances.argmin())]
         return Failure(Status.ERROR, f"{name} {reason}", _IF_NOT_SMOOTH, in_model=True)
+
+    def _receding(self, start: Conditions, end: Conditions) -> Failure | None:
+        """If Newton steps went far from IPOPT's answer, to a better point. A slope that only
+        fades, like that of a square root, passes IPOPT's test."""
+        moves = np.abs(end.x - start.x) / (np.abs(start.x) + 1)
+        if not (moves.max() > _RECEDING and end.objective < start.objective) or self._missed(end):
+            return None
+        name = self.program.columns[end.functions.terms.variables[moves.argmax()]]
+        reason = f"IPOPT stopped, but the objective keeps improving as {name} moves on"
+        return Failure(Status.ERROR, reason, "Add the bound or constraint that is missing.")
 
     def _undefined(self, at: Conditions) -> Failure:
         what, reason = "", "the model has no finite value at the starting point"
@@ -205,11 +219,11 @@ def relaxation(numbers: Numbers) -> Arrays:
     return linear_program(np.zeros(matrix.shape[1]), lower, upper, matrix)
 
 
-def finished(at: Conditions, *, hold: bool = False) -> Optimum | None:
+def finished(at: Conditions, *, hold: bool = False) -> Optimum:
     """By Newton's method from a point near the optimum. With `hold`, on its active set alone."""
     for _ in range(_LINEARIZATIONS):
         if not at.is_defined:
-            return None
+            break
         # One step is always taken, to see whether K has settled.
         first = newton(at, at.numbers, at.state.repeated(1), 1, -1.0, hold).state
         found = newton(at, at.numbers, first, _STEPS, tol.DATA_ROUNDOFF, hold)
@@ -217,8 +231,8 @@ def finished(at: Conditions, *, hold: bool = False) -> Optimum | None:
         if not found.converged[0] or not at.is_defined:
             continue
         if before.factors(at.sides != INACTIVE).differs(at) < _SETTLED:
-            return Optimum(at, settled=True) if found.optimal[0] else None
-    return None
+            return Optimum(at, settled=bool(found.optimal[0]))
+    return Optimum(at, settled=False)
 
 
 def _signed(at: Conditions, state: State) -> State:

@@ -154,7 +154,7 @@ class NonlinearSolution(MatrixSolution):
         upper = np.where(np.isfinite(upper), upper, at.x + reach)
         ends = (near.solver.attempt(at.numbers, random.uniform(lower, upper)) for _ in range(count))
         values = [each.at.objective if isinstance(each, Optimum) else np.nan for each in ends]
-        return self.program.sign * np.array(values)
+        return np.asarray(self.program.sign * np.array(values))
 
     def commitment(self, commit: tuple[str, ...] | None) -> None:
         if commit is not None:

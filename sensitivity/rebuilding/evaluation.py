@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from sensitivity.nonlinear.solution import Solved
 from sensitivity.rebuilding.checks import Purpose
 from sensitivity.rebuilding.parts import BatchDivider, Failure
 from sensitivity.resolve.recourse.commitment import Commitment
+from sensitivity.resolve.solution import ProgramSolution
 
 _OTHER_INTEGERS = "the model has other integer variables here, so the plan cannot be held"
 
@@ -97,8 +97,11 @@ def evaluate(
             own = own.holding(plan)
         at_end = holds_another or not part.base_shape or (commitment and part.one_by_one)
         as_it_goes = _PartOfJournal(journal, part.points) if journal and not at_end else None
-        solve = partial(commitment.evaluate, solution) if commitment else solution.evaluate
-        found = solve(part.batch, own, present, as_it_goes)
+        if commitment:
+            assert isinstance(solution, ProgramSolution)  # a nonlinear model commits nothing
+            found = commitment.evaluate(solution, part.batch, own, present, as_it_goes)
+        else:
+            found = solution.evaluate(part.batch, own, present, as_it_goes)
         named = None if part.base_shape else [plans.vector(solution.named(p)) for p in found.plans]
         results.add(part.points, found, named)
         results.how[part.interpolated] = How.INTERPOLATED

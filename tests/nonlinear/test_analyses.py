@@ -69,7 +69,7 @@ def test_a_study_continues_from_its_journal(solution, tmp_path):
     scenarios = pd.DataFrame({"price": [3.0, 5, 4], "NEED": [8.0, 9, 400]})
     first, again = (sn.study(solution, scenarios, out=tmp_path / "a.csv", jobs=1) for _ in "12")
     assert first["objective"].tolist() == close([2 * np.sqrt(24), 2 * np.sqrt(45), np.nan])
-    assert first["status"].iloc[2] == "error"
+    assert first["status"].tolist() == ["locally_optimal", "locally_optimal", "error"]
     pd.testing.assert_frame_equal(first, again)
 
 

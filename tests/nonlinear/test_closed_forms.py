@@ -242,6 +242,11 @@ def test_only_a_proof_is_called_infeasibility():
         sn.solve(m)
 
 
+def test_a_slope_that_only_fades_is_no_optimum():
+    with pytest.raises(sn.NoOptimumError, match="keeps improving as x moves"):
+        sn.solve(model({}, {"x": POSITIVE}, "max", lambda m: pyo.sqrt(m.x)))
+
+
 def test_without_casadi_the_message_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "casadi", None)
     with pytest.raises(sn.InputError, match=r"Constraint c1.*pv-sensitivity\[nonlinear\]"):

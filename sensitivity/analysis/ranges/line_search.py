@@ -265,6 +265,8 @@ class Line:
         parts, later = _FIRST_ROUND, _ROUND
         if self.large and not self.holds_plan:
             parts = later = 2  # each held value may take a solve
+        elif self.solution.status == LOCALLY_OPTIMAL and np.isnan(high.objective):
+            parts = later = 2  # each point without a solution takes IPOPT a long time
         elif self.large:
             if np.isnan(high.objective):
                 return low.step, high.step

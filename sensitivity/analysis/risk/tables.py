@@ -22,7 +22,7 @@ from sensitivity.analysis.risk.uncertainty import amounts_at, batch_of, by_input
 from sensitivity.analysis.tails import value_met, worst_first
 from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats
-from sensitivity.core.outcomes import Outcomes, SolveOptions, Status
+from sensitivity.core.outcomes import Outcomes, SolveOptions
 from sensitivity.core.solution import Solution
 from sensitivity.finance.metrics import LOWER_IS_BETTER
 
@@ -134,7 +134,7 @@ def scenarios(
     modes = [draw.marginal.mode for draw in draws]
     batch = batch_of(draws, np.where(sides == 0, modes, amounts_at(draws, _SCENARIO_SCORE * sides)))
     outcomes = solution.evaluate(batch, replace(options, method="exact"), list(solution.metrics))
-    statuses = [str(Status(code)) for code in outcomes.status]
+    statuses = [solution.status_names[code] for code in outcomes.status]
     results = pd.DataFrame(
         {"status": statuses, "objective": outcomes.objective, **outcomes.outputs},
         pd.Index(SCENARIOS, name="scenario"),
