@@ -1,6 +1,5 @@
 """A portfolio on a network, which falls apart into blocks once its plan is fixed."""
 
-import sys
 import tempfile
 from pathlib import Path
 
@@ -95,7 +94,7 @@ def report() -> dict[str, float]:
     """The default report's wall-clock time, on all cores."""
     with tempfile.TemporaryDirectory() as folder:
         path = write_grid(Path(folder))
-        figures = apart(_timed, sys.executable, f"report {path}")
+        figures = apart(_timed, f"report {path}")
         return figures | {"plain_solves": figures["seconds"] / _plain_solve(path)[1]}
 
 
