@@ -86,7 +86,10 @@ def read_financing(
     if "debt_share" in given:
         require(case_file, "inputs.debt_share", terms)
     elif unused := [key for key, is_given in terms.items() if is_given]:
-        warn(f"{case_file.place(unused[0])}: there is no debt_share, so there is no loan.")
+        warn(
+            f"{case_file.place(unused[0])}: there is no debt_share, so there is no loan. Give "
+            "debt_share in [inputs], or remove the loan's other keys."
+        )
     rules = TaxRules(_depreciation(case_file, tax.depreciation), tax.basis_reduction)
     term = debt_years if debt_years and "debt_share" in given else 0
     return Financing(taxed, credited, rules, term, _excluded(case_file, tax.exclude, costs))
@@ -132,7 +135,7 @@ def _excluded(
     known = {folded(cost): cost for cost in costs}
     for name in names:
         if folded(name) not in known:
-            problem = f"exclude names {quoted(name.strip())}, which is no capital cost."
+            problem = f"exclude names {quoted(name.strip())}, which is not a capital cost."
             case_file.complain("tax.exclude", f"{problem} Choose among {listing(costs, 9)}.")
     return tuple(cost for key, cost in known.items() if key in map(folded, names))
 

@@ -158,7 +158,10 @@ def _nsrdb(iotools: Any, file: Path, source: str) -> Records:
     weather, site = iotools.read_nsrdb_psm4(file, map_variables=False)
     unit = find_unit(site.get("GHI Units", "W/m2"))
     if unit is None:
-        raise InputError(f"{source}: the unit of GHI, '{site['GHI Units']}', is not W/m².")
+        raise InputError(
+            f"{source}: the unit of GHI, '{site['GHI Units']}', is not W/m². Download the file "
+            "again, and leave it as it is."
+        )
     records = _records(source, weather["GHI"], unit, omits_leap_days=True)
     return replace(records, place=lambda row: f"{source}, row {row + 1 + _NSRDB_HEADER_LINES}")
 
@@ -196,7 +199,7 @@ def _pvgis_monthly_json(text: str, source: str) -> Records:
         months = pd.DataFrame(json.loads(text)["outputs"]["monthly"]).astype(str)
     except (ValueError, LookupError, TypeError, RecursionError):
         raise InputError(
-            f"{source} is no PVGIS file of monthly values. Download it again."
+            f"{source} is not a PVGIS file of monthly values. Download it again."
         ) from None
     rows = [list(months.columns), *months.to_numpy().tolist()]
     return table_records(Table(source, list(enumerate(rows)), is_time_header, separator=","))

@@ -141,12 +141,15 @@ def _unit(table: Table, column: int, is_yearly: bool, name: str = "") -> Unit:
         return KWH  # no other unit gives a yearly total in the range that is checked
     # Such as `value`, or a site's name.
     if is_yearly and is_bare and not above and not any(map(_is_other, table.preamble)):
-        warn(f"{table.place(None, column)}: this is taken for insolation. Head it {_HEADER}.")
+        warn(
+            f"{table.place(None, column)}: this is taken for insolation. If that is right, give "
+            f"it the header {_HEADER}."
+        )
         return KWH
     if not is_named or is_of_other:
         raise InputError(
-            f"{table.place(None, column)}: by its name and its unit, this is not insolation. If it "
-            f"is the global solar energy, head it like {_HEADER}."
+            f"{table.place(None, column)}: by its name and its unit, this is not insolation. If "
+            f"it is the global solar energy, give it a header like {_HEADER}."
         )
     raise InputError(
         f"{table.place(None, column)}: the unit is not clear. Put it in the header, as in "

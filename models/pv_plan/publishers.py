@@ -70,7 +70,10 @@ def one_series(table: Table, wanted: Collection[str]) -> tuple[Table, int | None
             labels = table.labels(at, optional=True)
             kept = {each for each in set(labels) if re.fullmatch(pattern, each, re.IGNORECASE)}
             if not kept:
-                raise InputError(f"{table.place(None, at)}: no row is '{example}'. Download those.")
+                raise InputError(
+                    f"{table.place(None, at)}: no row is '{example}'. Download the report that "
+                    "has such rows."
+                )
             table = table.only([label in kept for label in labels])
     if column is None:
         return table, None, ""
@@ -184,7 +187,9 @@ def _ninja(table: Table) -> Layout | None:
     if time is None or (local is None and (output is None or "UTC" not in table.headers[time])):
         return None
     if "ninja Wind" in " ".join(table.preamble) or table.find("wind_speed") is not None:
-        raise InputError(f"{table.source} is the output of wind turbines. Download that of PV.")
+        raise InputError(
+            f"{table.source} is the output of wind turbines. Download the PV output instead."
+        )
     times, standard = dates.read_times(table, time), None
     if local is not None:
         standard = clocks.least_offset(dates.read_times(table, local) - times)
@@ -213,6 +218,6 @@ def _hours_ending(table: Table, date: int, column: int) -> Times:
         elif text in ("1899-12-31", "1900-01-01"):
             hours[row] = 24
         if text and hours[row] not in range(25):
-            table.complain(row, column, f"{quoted(text)} is no hour from 1 to 24. Correct it.")
+            table.complain(row, column, f"{quoted(text)} is not an hour from 1 to 24. Correct it.")
     starts = (np.nan_to_num(hours).astype(np.intp) - 1) % 24
     return dates.read_times(table, date) + 60 * clocks.MINUTE * starts

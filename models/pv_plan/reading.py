@@ -110,11 +110,14 @@ def _check_additions(case_file: CaseFile, case: PlanCase, named: Collection[str]
     if "storage_cost" in named:
         require(case_file, "inputs.storage_cost", storage)
     elif any(storage.values()) or horizon.storage_lifetime:
-        idle["inputs.storage_hours"] = "there is no storage_cost, so no storage is built."
+        idle["inputs.storage_hours"] = (
+            "there is no storage_cost, so no storage is built. Give storage_cost, or remove "
+            "storage's other keys."
+        )
     if "market_price" in named and not selling:
         idle["inputs.market_price"] = (
-            "plants earn the fit for their whole lives, so market_price is not used. Give a "
-            "contract_share, or a shorter horizon.contract_years."
+            "plants earn the contract price (fit) for their whole lives, so market_price is not "
+            "used. Give a contract_share, or a shorter horizon.contract_years."
         )
     if not _BOUNDS & {*named}:
         idle["inputs"] = (
@@ -123,7 +126,10 @@ def _check_additions(case_file: CaseFile, case: PlanCase, named: Collection[str]
         )
     for name, rate in vars(case.growth).items():
         if rate is not None and name not in named:
-            idle[f"growth.{name}"] = f"there is no {name}, so it cannot grow."
+            idle[f"growth.{name}"] = (
+                f"there is no {name}, so it cannot grow. Give it in [inputs], or remove its "
+                "growth rate."
+            )
     for key, problem in idle.items() if not case_file.problems else ():
         warn(f"{case_file.place(key)}: {problem}")
 
@@ -155,7 +161,10 @@ def _warn_of_shapes(case_file: CaseFile, inputs: PlanInputs) -> None:
     if inputs.slices is None:
         if inputs.has_storage:
             place = case_file.place("inputs.storage_cost")
-            warn(f"{place}: without `slices`, storage has no hours to move energy between.")
+            warn(
+                f"{place}: without `slices`, storage has no hours to move energy between. Give "
+                "the case `slices`, or remove the storage."
+            )
         return
     for note in [*on_peak(inputs, _FAR_ABOVE_CAPACITY), *_on_flat_zones(inputs, inputs.slices)]:
         warn(f"{case_file.place('slices')}: {note}")

@@ -73,7 +73,10 @@ def check_other_columns(table: Table, used: set[int | None], quiet: bool = False
         if hint.startswith("Did"):
             table.complain(None, column, f"there is no shape {quoted(header)}. {hint}")
         elif not quiet:
-            warn(f"{table.place(None, column)}: this is no shape, so the column is not used.")
+            warn(
+                f"{table.place(None, column)}: this is not pv_shape, demand_shape or price_shape, "
+                "so the column is not used."
+            )
 
 
 def check_values(kind: str, shape: Shape, is_published: bool = False) -> None:

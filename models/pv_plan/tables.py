@@ -75,7 +75,7 @@ def read_zones(table: Table) -> tuple[str, ...]:
     if summary and (summary.certain or _is_total(summary.label)):
         # Refused and not skipped: if it were a zone after all, the plan would be another.
         table.keep_summary(silently=True)
-        problem = f"a row of {summary.kind}s is no zone. Delete it; if it is a zone, move it up."
+        problem = f"a row of {summary.kind}s is not a zone. Delete it; if it is a zone, move it up."
         table.complain(len(table) - summary.count, column, problem)
     return distinct(table, column, table.labels(column), ZONE)
 
@@ -269,4 +269,4 @@ def _unknown_column(table: Table, column: int, axis: str, allowed: Sequence[str]
     elif nearest.startswith("Did") or any(folded(known) in folded(name) for known in allowed):
         table.complain(None, column, f"there is no input {quoted(name)}. {nearest}")
     else:
-        warn(f"{table.place(None, column)}: this is no input, so the column is not used.")
+        warn(f"{table.place(None, column)}: this is not an input, so the column is not used.")

@@ -278,11 +278,14 @@ def _on_shares(names: list[str], shares: shapley.Shares, solved: list[Outcomes])
     if unshared := [name for name, x in zip(names, shares.effects, strict=True) if np.isnan(x)]:
         if np.isnan(shares.total):
             yield (
-                f"The old case has no value with its plan and the new {listing(unshared)}. No "
-                "effect can be given for that, and `replanning` or `other` includes it."
+                f"The old case has no value with its plan and the new {listing(unshared)}. That "
+                "effect cannot be given on its own, so it is part of `replanning` or `other`."
             )
         else:
-            yield f"{listing(unshared)} share one row, as some mixes of them leave no value."
+            yield (
+                f"{listing(unshared)} share one row, because the old plan has no value when only "
+                "some of them change."
+            )
     elif shares.failed:
         yield (
             f"{shares.failed:,} mix(es) of old and new inputs leave the old plan without a value. "
@@ -292,8 +295,9 @@ def _on_shares(names: list[str], shares: shapley.Shares, solved: list[Outcomes])
         last = len(solved[-1].status) - 1
         if broken := [name for name, at in solved[-1].breaches.items() if last in at]:
             yield (
-                f"With the new inputs the old plan breaks {listing(broken, 5)}, and keeps its "
-                "value. The new plan must keep to that, so replanning can be a loss."
+                f"With the new inputs the old plan breaks {listing(broken, 5)}, and is valued "
+                "with no penalty. The new plan must stay within the limits, so replanning can be "
+                "a loss."
             )
 
 

@@ -119,7 +119,10 @@ def derivatives(solution: Solution, parameter: Selectors, *, per_unit: bool = Fa
         jumps = ~np.isclose(below.start, above.start, rtol=tol.JUMP, atol=tol.FEASIBILITY)
         both[1 : 1 + len(jumps)][jumps] = np.nan
     if (parted := int((np.isnan(both) & ~np.isnan(left + right)).sum())) > 0:
-        notes.append(f"{parted:,} value(s) have a kink or a jump here. See their two sides.")
+        notes.append(
+            f"{parted:,} value(s) have a kink or a jump here. Their left and right derivatives "
+            "are given separately."
+        )
     flagged = below.not_unique | above.not_unique | set(solution.not_unique)
     names = dict.fromkeys([*solution.variables.index, *solution.duals.index, *solution.metrics])
     if flagged:
@@ -129,7 +132,8 @@ def derivatives(solution: Solution, parameter: Selectors, *, per_unit: bool = Fa
         )
     if not step.any() and not per_unit:
         notes.append(
-            f"1% of zero is zero. For {selections[0].name}, use {option('per_unit', True)}."
+            f"1% of zero is zero, so every derivative is 0. For {selections[0].name}, use "
+            f"{option('per_unit', True)}."
         )
     return Derivatives(
         **vars(_rates(solution, both)),

@@ -24,12 +24,18 @@ def shares(selections: Sequence[Selection], effects: Floats) -> tuple[Floats, li
     notes: list[str] = []
     if np.isnan(effects).any() and size:
         lacking = [selections[at].name for at in np.flatnonzero(np.isnan(effects)).tolist()]
-        notes.append(f"DIM leaves out the inputs that have no index: {listing(lacking)}.")
+        notes.append(
+            "The differential importance measure (DIM) leaves out the inputs that have no index: "
+            f"{listing(lacking)}."
+        )
     positions = np.concatenate([each.positions for each in selections])
     if len(np.unique(positions)) < len(positions):
         notes.append("Some of these inputs overlap, and DIM counts their shared entries twice.")
     if abs(total) <= tol.SAME * size:
-        notes.append("There is no DIM: its denominator, the sum of the effects, is zero.")
+        notes.append(
+            "There is no DIM (differential importance measure): its denominator, the sum of the "
+            "effects, is zero."
+        )
         return np.full(len(effects), np.nan), warnings, notes
     if abs(total) < _NEAR_ZERO * size:
         warnings.append(

@@ -98,8 +98,8 @@ def indices(
         notes += _add_changes_on_resolving(solution, rows, per_unit, table)
     if narrow:
         warnings.append(
-            "These indices hold over less than a millionth of the input; see `reason`: "
-            f"{listing(narrow)}."
+            "These indices hold only while the input changes by less than a millionth, as their "
+            f"`reason` explains: {listing(narrow)}."
         )
 
     totals = None
@@ -161,7 +161,7 @@ def _add_changes_on_resolving(
         if (optimal := found.status == Status.OPTIMAL).any():
             table["resolved"] = pd.Series(change[optimal], table.index[rows[optimal]])
     if untried := list(table.index[lacking[len(rows) :]]):
-        return [f"For the change on a re-solve with more of {listing(untried)}, use a study."]
+        return [f"To see what a re-solve would gain from more of {listing(untried)}, use a study."]
     return []
 
 
@@ -229,8 +229,9 @@ def _notes(
             )
     elif unused:
         notes.append(
-            f"These have an index of 0 because no active part of the model refers to them: "
-            f"{listing(unused)}. A Param that was read with value() leaves no trace."
+            "These have an index of 0 because no active part of the model refers to them: "
+            f"{listing(unused)}. If the model reads a Param with value(), use the Param itself "
+            "instead."
         )
     if zero and not per_unit:
         notes.append(f"1% of zero is zero. For {listing(zero)}, use {option('per_unit', True)}.")

@@ -239,8 +239,12 @@ def _why_none(probe: Probe) -> str:
 
 
 def _on_commitment(breaches: list[str]) -> str:
-    breaks = f" There it breaks {listing(breaches, 5)}, and keeps its value." if breaches else ""
+    breaks = (
+        f" There it breaks {listing(breaches, 5)}, and is valued with no penalty for that."
+        if breaches
+        else ""
+    )
     return (
-        f"The base plan is committed, and only the rest is chosen again.{breaks} To let the plan "
-        f"change too, use {option('plan', 'optimize')}."
+        f"The base plan is committed, and only its operation is optimized again.{breaks} To let "
+        f"the plan change too, use {option('plan', 'optimize')}."
     )

@@ -100,8 +100,8 @@ def validate(
     limits.check_samples(samples)
     if plan == "commit":
         raise InputError(
-            f"An index keeps every constraint, and {option('plan', 'commit')} does not, so it "
-            f"cannot check one. Use {option('plan', 'hold')}."
+            f"An index assumes that every constraint is met, and {option('plan', 'commit')} "
+            f"allows overruns, so it cannot check an index. Use {option('plan', 'hold')}."
         )
     options = SolveOptions(plan, method, jobs, scheduler, seed)
     selections, size = chosen(solution, parameters), step if per_unit else step / PERCENT
@@ -204,9 +204,15 @@ def _solved(line: Line, size: float, steps: Floats) -> tuple[Probe, Outcomes]:
 def _notes(table: pd.DataFrame, audits: dict[str, Any], failures: dict[str, Any]) -> Iterator[str]:
     for name, failed in failures.items():
         counts = listing([f"{count:,} {status}" for status, count in failed.items()])
-        yield f"Some samples of {name} have no optimum: {counts}. Its sd is that of the others."
+        yield (
+            f"Some samples of {name} have no optimum: {counts}. Its standard deviation leaves "
+            "them out."
+        )
     if screened := int(table["screened"].sum()):
         evidence = audit_evidence(Audit(**audit) for audit in audits.values())
-        yield f"{screened:,} Monte Carlo values are screened, not exact. {evidence}"
+        yield (
+            f"{screened:,} Monte Carlo values are screened, not exact: each is that of the best "
+            f"known plan. {evidence}"
+        )
     if solved := [name for name, audit in audits.items() if audit["fell_back"]]:
         yield f"Plans changed too often to screen {listing(solved)}, so every sample was solved."

@@ -128,10 +128,8 @@ def audit_evidence(audits: Iterable[Audit]) -> str:
             "reached a limit or failed."
         )
     worst = f", and of the {tail:,} worst," if tail else ""
-    return (
-        f"Full solves of {size:,} random samples{worst} found none better, after {misses:,} "
-        "earlier miss(es)."
-    )
+    earlier = f", after {misses:,} earlier miss(es), whose plans were added" if misses else ""
+    return f"Full solves of {size:,} random samples{worst} found none better{earlier}."
 
 
 @dataclass(frozen=True, eq=False)

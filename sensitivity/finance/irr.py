@@ -77,8 +77,8 @@ def irr_notes(flows: ArrayLike) -> list[str]:
         notes.append(f"NPV touches zero at the IRR of {rate:.4%} without crossing it.")
     elif found.crossing[same].sum() == RISES:
         notes.append(
-            f"The IRR of {rate:.4%} is a borrowing rate: NPV rises through zero there, "
-            "so a lower one is better."
+            f"The IRR of {rate:.4%} is a borrowing rate: NPV rises through zero there, as for a "
+            "loan, so a lower IRR is better."
         )
     if others := [f"{other:.4%}" for other in np.sort(found.rate[~same])]:
         notes.append(f"NPV is also zero at {listing(others)}.")

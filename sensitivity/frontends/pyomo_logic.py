@@ -171,7 +171,7 @@ class Logic:
         if isinstance(node, logical.NotExpression):
             return _negation(self._truth(name, node.args[0]))
         if (count := self._as_count(name, node)) is None:
-            raise UnsupportedError(f"holds {node}, which is no proposition on Boolean variables")
+            raise UnsupportedError(f"holds {node}, which is not a proposition on Boolean variables")
         # A whole number is below its range, within it or above it.
         self._parts[name] += 1
         part = name.part("part", self._parts[name])
@@ -215,7 +215,7 @@ class Logic:
         if variable.is_fixed():
             return ALWAYS if pyo.value(variable) else {}
         if not hasattr(variable, "get_associated_binary"):
-            raise UnsupportedError(f"holds {variable}, which is no Boolean variable")
+            raise UnsupportedError(f"holds {variable}, which is not a Boolean variable")
         if (binary := variable.get_associated_binary()) is not None:
             return self._reader.polynomial(binary)
         if id(variable) not in self._booleans:

@@ -64,7 +64,10 @@ def read_workbook(path: Path) -> CaseFile:
     reader.problems.check()
     named = {folded(text) for text in _texts(data)}
     if unused := [name for name in others if folded(name) not in named and not is_note(name)]:
-        warn(f"{path}: no value names the sheet(s) {listing(unused)}, which are not read.")
+        warn(
+            f"{path}: no value names the sheet(s) {listing(unused)}, so they are not read. To use "
+            "one, give its name as a key's value."
+        )
     return CaseFile(path, data, reader.places, reader.notes, reader.units, sheets)
 
 

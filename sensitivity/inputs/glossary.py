@@ -14,7 +14,7 @@ from sensitivity.tables.cells import split_unit
 
 _COMMON = {
     "format": "The version of this layout. Leave it as it is",
-    "model": "The kind of case",
+    "model": "Which model the case is for",
     "title": "The heading of the results",
     "history": "The sheet with the recorded years of sunshine",
 }

@@ -113,7 +113,10 @@ def read_inputs(
     case_file.check()
     for name, value in case.inputs:
         if value is None and rates.get(name) is not None:
-            warn(f"{case_file.place(('growth', name))}: there is no {name}, so it cannot grow.")
+            warn(
+                f"{case_file.place(('growth', name))}: there is no {name}, so it cannot grow. "
+                "Give it in [inputs], or remove its growth rate."
+            )
     symbols = {
         f.name: {int(year): sympy.Symbol(f"{f.name}[{year}]") for (year,) in f.labels}
         if f.axes

@@ -152,8 +152,9 @@ def warn_of_untraced(model: Model, moves: Mapping[str, Move]) -> None:
         )
     else:
         warn(
-            f"No active part of the model refers to {listing(names)}, so changing it does nothing. "
-            "A Param that sizes a set, or was read with value(), leaves no trace."
+            f"No active part of the model refers to {listing(names)}, so changing it does "
+            "nothing. A Param that sizes a set, or was read with value(), became a plain number "
+            "when the model was built."
         )
 
 

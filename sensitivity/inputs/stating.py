@@ -67,7 +67,10 @@ def stated(case: Case, statement: Statement) -> Case:
             "Only the rest is optimized."
         )
     if found.breaches:
-        notes.append(f"That plan breaches {listing(found.breaches, 20)}. It is valued regardless.")
+        notes.append(
+            f"That plan breaches {listing(found.breaches, 20)}. It is still valued, with no "
+            "penalty for that."
+        )
     return replace(
         case,
         model=model,

@@ -29,9 +29,9 @@ _LINE_FIT = 9  # builds that a polynomial may always take, since later batches c
 _KEPT_SHAPES = 16
 _CHECKED_AT_ONCE = 250_000  # numbers, against their domains
 _INTERPOLATED = (
-    "Not every point was built afresh. The others are interpolated, with coefficients that fresh "
-    "builds bore out at the extremes and in between, so a change confined to a narrow window "
-    "could escape."
+    "The model was not built again at every point. At the others its coefficients are "
+    "interpolated, and were checked against real builds at the extremes and in between. A change "
+    "confined to a narrow range of an input could be missed."
 )
 
 Shape = tuple[Frame, Solved]  # a set of rows and columns, and one solved build of it

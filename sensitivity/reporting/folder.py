@@ -43,7 +43,10 @@ def publish(
     }
     names = {name: _free(folder, name, ours) for name in wanted}
     if moved := [f"{name} is {free}" for name, free in reversed(names.items()) if free != name]:
-        warn(f"{folder} has files that you made or edited. They stay, so our {listing(moved)}.")
+        warn(
+            f"{folder} has files that you made or edited. They are kept, so the report's "
+            f"{listing(moved)}."
+        )
     for name in names.values():
         files.check_writable(folder / name, protected)
     written = {free: digests[name] for name, free in names.items()}

@@ -106,7 +106,10 @@ def _diagnosis(program: Program, arrays: Arrays, best: Best, search: Search) -> 
         found = _conflict(program, arrays, search.time_limit)
         names = [program.constraint_name(*each) for each in found]
         if not names:
-            return "The model is infeasible, and no small set of conflicting constraints was found."
+            return (
+                "The model is infeasible, and no small set of conflicting constraints was found. "
+                "Check the inputs that changed last, or relax the constraints a group at a time."
+            )
         relaxed = solve_lp(arrays, time_limit=search.time_limit).status
         whole = " with whole-number values" if relaxed in (Status.OPTIMAL, Status.UNBOUNDED) else ""
         return (

@@ -173,7 +173,12 @@ class Table:
             elif cell == "" and not optional:
                 self.complain(row, column, "the cell is empty. Fill it in, or delete the row.")
             elif isinstance(cell, str) and "\n" in cell:
-                self.complain(row, column, "the name runs over lines. Is a quotation mark astray?")
+                self.complain(
+                    row,
+                    column,
+                    "the name runs over several lines. Look for a quotation mark that is not "
+                    "closed.",
+                )
         # An apostrophe guards a name such as =1+1 in the CSV files that we write.
         return [re.sub(r"^'(?=[=+\-@])", "", text_of(cell)) for cell in cells]
 
@@ -204,7 +209,11 @@ class Table:
             if not isinstance(value, Percent):
                 value = value / 100 if in_percent else value
             elif unit and not units.is_fraction(unit):
-                self.complain(row, column, f"{text_of(value)} is no amount. Give it in {unit}.")
+                self.complain(
+                    row,
+                    column,
+                    f"{text_of(value)} is a percentage, not an amount. Give it in {unit}.",
+                )
             values[row] = value
         name = split_unit(self.headers[column])[0] if written else self.headers[column]
         header = f"{name} ({unit})" if unit else self.headers[column] if unit is None else name

@@ -29,7 +29,8 @@ def read_sheets(data: bytes, source: str) -> dict[str, list[Row]]:
     """Each sheet that is not empty, by name."""
     if data.startswith(_OLD_OFFICE):
         raise InputError(
-            f"{source} is an old .xls workbook, or has a password. Save it as .xlsx, with none."
+            f"{source} is an old .xls workbook, or has a password. Save it as .xlsx, without a "
+            "password."
         )
     try:
         with warnings_ignored():  # of styles and extensions, which do not matter here
@@ -114,7 +115,7 @@ def _cell(saved: Any, typed: Any) -> Cell:
         # A formula that gave empty text is saved with the type "str".
         return _UNSAVED if typed.data_type == "f" and saved.data_type != "str" else ""
     if saved.data_type == "e":
-        return Unreadable(f"the cell shows the error {value}. Mend its formula.")
+        return Unreadable(f"the cell shows the error {value}. Correct its formula.")
     if isinstance(value, bool | datetime):
         return value
     if isinstance(value, date):

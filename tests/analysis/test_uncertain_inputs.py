@@ -112,7 +112,7 @@ def test_stratified_sampling_puts_one_draw_in_each_stratum(roof, sampling):
 
 
 def test_a_draw_outside_the_domain_is_refused_and_not_clipped(roof):
-    words = r"[45]\d of 2,000 draws of subsidy are outside .* at least 0\. Nothing is clipped"
+    words = r"[45]\d of 2,000 draws of subsidy are outside .* at least 0\. Draws are never clipped"
     with pytest.raises(sn.InputError, match=words):
         sn.risk(roof, sigma={"subsidy": "50%"}, sampling="latin-hypercube")
 

@@ -65,8 +65,8 @@ def test_samples_of_products_reciprocals_and_annuities_need_few_builds():
     assert rows["objective"].to_numpy() == close(plant_cost(*values.T))
     assert solution.model.builds < 150  # the file tests a `need`, so 30 rows are built
     assert rows["how"].value_counts().to_dict() == {"interpolated": 370, "solved": 30}
-    assert any("Not every point was built" in note for note in rows.attrs["notes"])
-    assert not any("Not every" in note for note in sn.indices(solution).attrs["notes"])
+    assert any("not built again at every point" in note for note in rows.attrs["notes"])
+    assert not any("not built again" in note for note in sn.indices(solution).attrs["notes"])
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,6 @@ def test_a_parameter_whose_value_the_script_reads_gives_way_to_its_number(tmp_pa
     (path := tmp_path / "buy.py").write_text(SCRIPT.replace("EXTRA", "pmo.value(model.need)"))
     solution = sn.solve(path)
     assert sn.indices(solution)["index"].to_dict() == close({"script.need": 0.4, "price": 0.3})
-    assert any("are no inputs: need" in note for note in solution.notes)
+    assert any("are not inputs: need" in note for note in solution.notes)
     with pytest.raises(sn.InputError, match="no input named 'need'"):
         sn.indices(solution, ["need"])

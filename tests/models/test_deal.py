@@ -221,7 +221,7 @@ def test_an_empty_connection_limit_is_none_even_if_it_grows(tmp_path):
         ({"inputs": {"demand": 50}}, "half a network"),
         ({"inputs": {"angle_max": 0.5}}, "directly, remove angle_max"),
         ({"lines": "lines.csv"}, "directly, remove lines"),
-        ({"tax": TAX | {"exclude": ["land"]}}, "'land', which is no capital cost"),
+        ({"tax": TAX | {"exclude": ["land"]}}, "'land', which is not a capital cost"),
         ({"inputs": {"market_price": None}}, "needs market_price"),
     ],
 )

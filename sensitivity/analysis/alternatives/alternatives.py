@@ -182,7 +182,9 @@ def _check(solution: Solution, count: Any, within: Any) -> None:
 
 def _one_confidence(confidence: Any) -> float:
     if len(levels := confidences(confidence)) > 1:
-        raise InputError(f"Plans are compared by one tail. Give one {option('confidence')}.")
+        raise InputError(
+            f"Plans are compared by the CVaR of one tail. Give one {option('confidence')}."
+        )
     return levels[0]
 
 
@@ -322,7 +324,8 @@ def _risks(
     """Each plan committed, on the same samples. It adds to the notes and the warnings."""
     if commitment_of(solution, options.commit) is None:
         notes.append(
-            f"There is no risk, as nothing is committed. Name that with {option('commit')}."
+            "The plans' risk is not given, as nothing is committed. Name the first-stage "
+            f"variables with {option('commit')}."
         )
         return pd.DataFrame()
     rows = {}
@@ -340,9 +343,9 @@ def _risks(
         breached |= outcomes.breaches
         if failed.any():
             warnings.append(
-                f"Plan {rank} has no value in {failed.sum():,} of the {len(batch):,} samples. They "
-                "rank as the worst, so it has no tail mean. Its mean is of the others, which "
-                "flatters it."
+                f"Plan {rank} has no value in {failed.sum():,} of the {len(batch):,} samples. "
+                "Those samples count as the worst outcomes, so it has no tail mean (CVaR). Its "
+                "mean leaves them out, and so looks better than it is."
             )
         if unproven := np.count_nonzero(~failed & (outcomes.status != Status.OPTIMAL)):
             warnings.append(f"The value of plan {rank} is not proven in {unproven:,} samples.")
@@ -354,8 +357,8 @@ def _risks(
     )
     if breached:
         notes.append(
-            f"In some samples a plan breaks {listing(list(breached), 4)}. Such a sample keeps its "
-            "value."
+            f"In some samples a plan breaks {listing(list(breached), 4)}. Such samples are still "
+            "valued, with no penalty for the overrun."
         )
     return pd.DataFrame.from_dict(rows, orient="index")
 
@@ -378,9 +381,15 @@ def _on_limits(
     if last.plan is None:
         yield f"{_cause(str(last.status))} before plan {len(rows) + 1} was found. More may exist."
     for cause, names in unsettled(spans):
-        yield f"{cause} for the span of {names}. What is given is reached, but it may be wider."
+        yield (
+            f"{cause} for the span of {names}. The values shown can be reached, but the true "
+            "range may be wider."
+        )
     for cause, names in unsettled(left_out):
-        yield f"{cause} for {names}. A loss that is given is reached, but it may be smaller."
+        yield (
+            f"{cause} for {names}. Each loss shown is that of a feasible plan, but the least loss "
+            "may be smaller."
+        )
 
 
 def _cause(status: str) -> str:

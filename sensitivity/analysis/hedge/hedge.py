@@ -199,7 +199,10 @@ def _weights(risk_weight: Any, frontier: Any) -> list[float]:
 def _one_confidence(confidence: Any) -> float:
     levels = confidences(confidence)
     if len(levels) > 1:
-        raise InputError(f"A hedge has one tail. Give one {option('confidence')}, such as 0.95.")
+        raise InputError(
+            f"A hedge uses one confidence level for its CVaR. Give one {option('confidence')}, "
+            "such as 0.95."
+        )
     return levels[0]
 
 

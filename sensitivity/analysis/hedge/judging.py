@@ -209,14 +209,15 @@ def _on_failures(plan: str, costs: Floats, judge: Judge, names: Sequence[str]) -
         yield f"{plan} is infeasible in {where}, so it has no figures to compare with."
         return
     said = (
-        f"{plan} is infeasible in {len(failed):,} of the {len(costs):,} fresh samples. They rank "
-        "as the worst, so it has no tail mean and no objective."
+        f"{plan} is infeasible in {len(failed):,} of the {len(costs):,} fresh samples. Those "
+        "samples count as the worst outcomes, so it has no tail mean (CVaR) and no objective."
     )
     if len(others := costs[~np.isnan(costs)]):
         equal = np.full(len(others), 1 / len(others))
         tail_mean = judge.sign * replace(judge.criterion, probabilities=equal, weight=1.0)(others)
         said += (
-            f" Its mean is of the others, whose tail mean is {figure(tail_mean)}; both flatter it. "
-            "A shortfall allowed at a price would give every sample a value."
+            " Its mean leaves them out. The tail mean of the other samples is "
+            f"{figure(tail_mean)}, and both figures look better than the plan is. To give every "
+            "sample a value, let the model fall short at a penalty cost."
         )
     yield said

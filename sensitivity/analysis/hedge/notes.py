@@ -20,7 +20,7 @@ def on_gain(gain: float, ends: tuple[float, float], within_error: bool) -> Itera
     elif ends[1] < 0:
         yield (
             f"On fresh samples the plan does worse than the base plan: its gain is {span}. It was "
-            "fitted to chance in its own samples, so use more of them."
+            "overfitted to the samples that chose it, so use more samples."
         )
 
 
@@ -40,19 +40,25 @@ def on_foresight(outcomes: Outcomes, samples: int) -> Iterator[str]:
     if (count := len(outcomes.objective)) < samples:
         yield (
             f"The value of information, and its interval, are from the first {count:,} of the "
-            f"{samples:,} fresh samples, as each takes a search. {option('method', 'exact')} "
-            "solves them all."
+            f"{samples:,} fresh samples, because each needs a full solve. "
+            f"{option('method', 'exact')} solves them all."
         )
     if reasons := failures(outcomes):
         counts = listing([f"{count:,} {reason}" for reason, count in reasons.items()])
-        yield f"Information has no value to give, as foresight has none in some samples: {counts}."
+        yield (
+            "The value of perfect information cannot be given, because some samples have no "
+            f"optimum even with foresight: {counts}."
+        )
     elif short := outcomes.failures():
         yield (
             f"A limit stopped {sum(short.values()):,} solve(s) with foresight, so the value of "
             "information may be understated."
         )
     elif outcomes.audit and not outcomes.audit.fell_back:
-        yield f"The value of information rests on screening. {outcomes.audit}"
+        yield (
+            "The value of information uses the best known plan for each sample, not a proven "
+            f"optimum. {outcomes.audit}"
+        )
 
 
 def on_unproven(counts: Mapping[str, int]) -> Iterator[str]:

@@ -115,12 +115,14 @@ def ranges(
     notes = list(found.notes())
     if options.plan == "commit":
         notes.append(
-            "The plan is committed, and keeps its value where it breaks a budget. No other plan "
-            "was tried, so the plan's range is where it has a value, not where it is best."
+            "The plan is committed, and is still valued where it overruns a budget. No other "
+            "plan was tried, so its range shows where it can be carried out, not where it is the "
+            "best."
         )
     if is_profit and too_slow:
         notes.append(
-            f"Break-even takes long to find in a MILP this large. Ask with {option('target', 0)}."
+            "Break-even is left out, because it takes long to find in a MILP this large. Ask for "
+            f"it with {option('target', 0)}."
         )
     extras = {"per_unit": per_unit, "span": span, "target": target, "ends": found.ends}
     extras |= {"unreached": found.unreached, "resolution": found.resolution}

@@ -76,13 +76,19 @@ class RangeTable:
         if unsettled := listing(list(dict.fromkeys(self._open))):
             yield (
                 "Some searches ended at a limit or within a wide gap, where a better plan may "
-                f"exist. These are open, and may end nearer: {unsettled}."
+                f"exist. These ranges are not proven, and may be narrower: {unsettled}."
             )
         if self._failed:
-            yield f"{self._failed:,} point(s) could not be solved, so an end may lie nearer."
+            yield (
+                f"{self._failed:,} point(s) could not be solved, so a range may be narrower than "
+                "shown."
+            )
         yield from self._flat_at_target
         if zero := listing(self._zero):
-            yield f"No factor changes a zero. For {zero}, use {option('per_unit', True)}."
+            yield (
+                f"An input that is zero cannot be changed by a percentage. For {zero}, use "
+                f"{option('per_unit', True)}."
+            )
 
     def _add_end(self, name: str, kind: str, sign: int, end: RangeEnd) -> None:
         where = {"parameter": name, "range": kind, "side": "high" if sign > 0 else "low"}

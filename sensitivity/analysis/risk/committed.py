@@ -21,8 +21,8 @@ def on_breaches(breaches: dict[str, float] | None) -> Iterator[str]:
     if breaches:
         shares = listing([f"{name} ({chance:.1%})" for name, chance in breaches.items()], 5)
         yield (
-            f"The committed plan can break {shares}. A constraint on committed variables alone "
-            "binds at the base values, so a sample that breaks one keeps its value."
+            f"The committed plan can break {shares}. The plan is decided before the inputs are "
+            "known, so such a sample is still valued, with no penalty for the overrun."
         )
 
 

@@ -126,7 +126,7 @@ def _checked(draws: Sequence[Draw], entries: Mapping[tuple[int, int], float]) ->
             f"The correlations of {listing(names)} cannot all hold: their matrix is not positive "
             f"semidefinite (its smallest eigenvalue is {smallest:.3g}). Weaken them, or check "
             "their signs. A pair that is not listed counts as 0"
-            + (", and so do the years of an input with a draw a year." if mixed else ".")
+            + (", and so do the years of an input that is drawn anew each year." if mixed else ".")
         )
     return Copula(columns, matrix)
 

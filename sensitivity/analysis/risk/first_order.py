@@ -22,7 +22,7 @@ from sensitivity.core.solution import Solution
 _LEVEL = 0.99  # the check goes out to this confidence, or to a higher one that is asked for
 _SPOILED = 0.1  # a miss of this share of the value at risk there draws a warning
 _ENOUGH = 100  # samples, for the interval of their sd to be trusted
-_REMEDY = "Rely on Monte Carlo, not on `normal` or `paper`."
+_REMEDY = "Rely on the Monte Carlo figures, not on the formulas."
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +189,7 @@ def _probes(linear: Linearization, copula: Copula, reach: float) -> tuple[list[s
 
 def _cause(solution: Solution, batch: Batch, outcomes: Outcomes, point: int) -> str:
     if outcomes.status[point] != Status.OPTIMAL:
-        return "reaches past where the model has a value"
+        return "reaches values at which the model has no solution"
     if outcomes.plan[point] > 0:
         return "reaches past a change of plan"
     base = solution.parameters.values

@@ -22,8 +22,9 @@ def on_failures(methods: Mapping[str, Estimate]) -> Iterator[str]:
             counts = listing([f"{n:,} {reason}" for reason, n in estimate.failures.items()])
             yield (
                 f"Of the {len(estimate.values):,} samples of `{name}`, some have no value: "
-                f"{counts}. They rank as the worst, so a level that takes them in has no value. "
-                "The mean and sd are of the others, and flatter the result."
+                f"{counts}. They count as the worst outcomes, so a percentile that falls among "
+                "them has no value. The mean and standard deviation leave them out, and so look "
+                "better than they are."
             )
 
 
@@ -50,7 +51,10 @@ def on_centre(base: float, normal: Estimate) -> Iterator[str]:
 def on_paper(methods: Mapping[str, Estimate], tau: float, correlated: bool) -> Iterator[str]:
     paper, normal = methods["paper"].sd, methods["normal"].sd
     if math.isnan(paper) and not math.isnan(normal):
-        yield "`paper` does not apply: its (44) needs each spread as one percentage of a value."
+        yield (
+            "The method `paper` does not apply: equation (44) of Das et al. needs each input's "
+            "spread as one percentage of its value."
+        )
         return
     spread = "is right only for one input, or for inputs whose indices are equal in size"
     if normal > 0 and abs(paper / normal - 1) >= 0.005:
@@ -58,9 +62,10 @@ def on_paper(methods: Mapping[str, Estimate], tau: float, correlated: bool) -> I
             f"; here it is {abs(paper / normal - 1):.0%} {'low' if paper < normal else 'high'}"
         )
     yield (
-        f"`paper` is (44) and (48) of Das et al. as printed, with tau = {tau:g}; quote `normal` "
-        f"instead. The sd of (44) {'ignores the correlation, and ' if correlated else ''}{spread}. "
-        f"(48) holds only from {1 - ALPHA:.2%} confidence up, and gives no CVaR."
+        "The method `paper` is equations (44) and (48) of Das et al. as printed, with tau = "
+        f"{tau:g}; quote `normal` instead. The standard deviation of (44) "
+        f"{'ignores the correlation, and ' if correlated else ''}{spread}. Equation (48) holds "
+        f"only from {1 - ALPHA:.2%} confidence up, and gives no CVaR."
     )
 
 

@@ -65,8 +65,9 @@ def require_domains(parameters: Parameters, batch: Batch) -> None:
             for name, count in counts.items()
         ]
         raise InputError(
-            f"{' '.join(problems)} Nothing is clipped: narrow the spread, or use a lognormal, "
-            "uniform, triangular or pert distribution, which has limits."
+            f"{' '.join(problems)} Draws are never clipped, since that would change the "
+            "distribution. Narrow the spread, or use a lognormal, uniform, triangular or pert "
+            "distribution, which has limits."
         )
 
 

@@ -88,7 +88,7 @@ def uncertain_inputs(
     if idle := [each.name for each in stated if not used[each.positions].any()]:
         result.warnings.append(
             f"No active part of the model refers to {listing(idle)}, so its spread adds no risk. "
-            "A Param that was read with value() leaves no trace."
+            "If the model reads a Param with value(), use the Param itself instead."
         )
     if unstated := [selection.name for selection, spec in listed if spec is _UNSTATED]:
         result.notes.append(
@@ -130,7 +130,8 @@ def _with_record(
     replaced = ", in place of its entry in [uncertainty]" if len(kept) < len(listed) else ""
     note = (
         f"Each year's {record.name} is drawn from the {len(record.history.years)} years of "
-        f"{record.history.source}, over their mean{replaced}. All zones share the year drawn."
+        f"{record.history.source}, divided by their mean{replaced}. All zones share the year "
+        "drawn."
     )
     return [*kept, (factor, spec | {"yearly": True})], [note]
 
@@ -186,7 +187,7 @@ def _by_year(
         if not (YEAR in family.axes or is_series):
             raise InputError(
                 f"The uncertainty of {selection.name}: {family.name} is not given by year, so it "
-                "cannot have a draw a year. Remove `yearly`."
+                "cannot be drawn anew each year. Remove `yearly`."
             )
         axis = 0 if is_series else family.axes.index(YEAR)
         picked[family.labels[position - parameters.positions[family.name][0]][axis]].append(place)
@@ -205,8 +206,8 @@ def _marginal(given: Distribution, base: float, relative: bool) -> marginals.Mar
             else "a factor's distribution, as {'factor': distribution}"
         )
         raise InputError(
-            "its entries have no one base value, so values in its own unit do not say where each "
-            f"goes. Give {remedy}, or select one entry."
+            "its entries have no one base value, so a number in its own unit cannot describe "
+            f"them all. Give {remedy}, or select one entry."
         )
     origin = 0.0 if relative else base
     if given.law is not None:

@@ -129,8 +129,8 @@ class _Reader:
                 odd.append(name)
         if odd:
             self.warnings.append(
-                f"{some(odd)} is read as a variable of its own. If it is none, write terms like "
-                "0.5 x, and names with spaces between them."
+                f"{some(odd)} is read as a variable of its own. If it is not one, write each term "
+                "like 0.5 x, and put spaces between names."
             )
 
     def _objective(self, tokens: Tokens) -> None:

@@ -107,7 +107,7 @@ class Bounds:
         old, side[column] = side.get(column, value), value
         if old != value and abs(old) < INFINITE:
             self.warnings.append(
-                f"{quoted(name)} has the bound {old:g}, and then {value:g}, which holds."
+                f"{quoted(name)} has the bound {old:g}, and then {value:g}, which replaces it."
             )
 
     def _column(self, tokens: Tokens) -> tuple[str, int]:
@@ -134,7 +134,7 @@ class Bounds:
                         f"{quoted(nearest[0])}? If not, add it to the objective with a 0.",
                     )
         if unused:
-            self.warnings.append(f"no constraint holds {some(unused)}, nor does the objective.")
+            self.warnings.append(f"no constraint contains {some(unused)}, nor does the objective.")
 
     def integers(self) -> Ints:
         return np.unique(np.array(self.whole["integers"] + self.whole["binaries"], dtype=np.intp))
@@ -161,7 +161,7 @@ class Bounds:
         lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
         if negative := [names[j] for j in np.flatnonzero(upper < 0) if j not in self.lower]:
             self.warnings.append(
-                f"a negative upper bound leaves the lower bound at 0: {some(negative)}. "
-                "For none, write -inf <= before the name."
+                f"a negative upper bound leaves the lower bound at 0: {some(negative)}. For no "
+                "lower bound, write -inf <= before the name."
             )
         return lower, upper

@@ -136,7 +136,7 @@ class Columns:
             known = [name for name in self.places if name not in self._undeclared]
             raise _unknown(self._undeclared[unused[0]], "column", unused[0], known, "COLUMNS")
         if unused:
-            self._warnings.append(f"no row holds {some(unused)}, which only BOUNDS names.")
+            self._warnings.append(f"no row contains {some(unused)}, which only BOUNDS names.")
 
     def matrix(self) -> Sparse:
         return summed(*self._entries, (len(self._rows), len(self.places)))

@@ -78,7 +78,8 @@ def sections(text: str) -> list[Section]:
             return found
     raise LineError(
         text.count("\n") - 1,
-        "the file ends with no ENDATA line, so it is cut short or no MPS file. Export it again.",
+        "the file ends with no ENDATA line, so it is cut short or is not an MPS file. Export it "
+        "again.",
     )
 
 

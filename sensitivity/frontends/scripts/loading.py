@@ -66,7 +66,10 @@ def _recipe(path: Path, data: Path | None, model: str | None, arguments: Sequenc
     is_dat = data is not None and data.suffix.lower() == ".dat"
     is_number = model is not None and model.lstrip("-").isdecimal()
     if model and is_number and int(model) < 1:
-        raise InputError(f"{option('model', model)} is no solve. They are numbered from 1.")
+        raise InputError(
+            f"{option('model', model)} does not name a solve. A script's solves are numbered from "
+            "1."
+        )
     return Recipe(
         path,
         script,

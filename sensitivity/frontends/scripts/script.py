@@ -368,11 +368,12 @@ class Script(Source):
             name for name in self.program.parameters.positions if name not in self._places.keys
         ]:
             notes.append(
-                f"The script reads the values of these pyomo.kernel components, so they are no "
+                "The script reads the values of these pyomo.kernel components, so they are not "
                 f"inputs: {listing(read)}. Vary the numbers that they are made from."
             )
         if stuck := self.parameters.immutable:
             notes.append(
-                f"These Params exist before the script runs, and are no inputs: {listing(stuck)}."
+                "These Params exist before the script runs, so they are not inputs: "
+                f"{listing(stuck)}."
             )
         return notes

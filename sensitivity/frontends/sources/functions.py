@@ -90,7 +90,7 @@ def from_function(build: Callable[..., Any], inputs: Mapping[str, Any] | None) -
             raise InputError(failure_in_words(f"{place} failed", error)) from error
         if not is_model(model):
             raise InputError(
-                f"{name}() returned {model!r:.40}, which is no model. It must return {KINDS}."
+                f"{name}() returned {model!r:.40}, which is not a model. It must return {KINDS}."
             )
         return model
 

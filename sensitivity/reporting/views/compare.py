@@ -43,7 +43,10 @@ def compare(solution: Solution, bridge: pd.DataFrame) -> View:
         columns.insert(
             -1, blanked(amounts("Standard error", errors, unit, True, 2), errors.notna())
         )
-    caption = "An input's change is its mean over the orders in which the inputs could be changed."
+    caption = (
+        "An input's effect is its Shapley value: its mean effect over the orders in which the "
+        "inputs could be changed."
+    )
     if (inputs["entries"] > 1).any():
         caption += " Its old and new values are those of the first entry that differs."
     changes = facts["plan_changes"][:MOST_ROWS]

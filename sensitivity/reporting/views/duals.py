@@ -41,7 +41,9 @@ def duals(solution: Solution, found: Duals) -> View:
     ]
     vocabulary = solution.vocabulary
     objective = numbers.amount(found.objective, vocabulary.unit, digits=10)
-    caption = "A price is the objective's change for each unit that the right-hand side rises."
+    caption = (
+        "A shadow price is the objective's change for each unit that the right-hand side rises."
+    )
     if kinked.any():
         caption += " Of two prices, the first holds below the right-hand side and the second above."
     return tables.view(

@@ -107,7 +107,9 @@ def _full_lines(found: Operation) -> Table:
         amounts("Flow", shown["flow"].astype(float).round(6), "MW", digits=4),
         words("Years", (_years(*each) for each in years)),
     ]
-    caption = "Only where more room would be worth something, with the plan held."
+    caption = (
+        "A line is listed only where more capacity on it would be worth something to this plan."
+    )
     return tables.table("Lines that are full, and when", columns, len(full), caption)
 
 
@@ -135,7 +137,7 @@ def _slices(found: Operation) -> Table | None:
         if shown["price"].notna().any()
         else None,
     ]
-    caption = "All zones together. Where prices tie, another way to run can earn as much."
+    caption = "All zones together. Where prices are equal, another dispatch can earn as much."
     return tables.table(f"Output by slice in {found.year}", columns, len(slices), caption)
 
 
@@ -150,5 +152,8 @@ def _debt(flows: pd.DataFrame) -> Table:
         if name in shown
     ]
     ratios = tables.figures("Cover", ("" if np.isnan(c) else f"{c:.2f}" for c in cover))
-    caption = "Cover is revenue less O&M over interest and principal. Later, equity gets it all."
+    caption = (
+        "Cover (DSCR) is revenue less O&M, divided by interest and principal. Once the loan is "
+        "repaid, all cash goes to equity."
+    )
     return tables.table("Debt", [words("Year", shown.index), *money, ratios], len(owing), caption)

@@ -191,9 +191,11 @@ def _binding(solution: Solution, whole: bool) -> Table:
         tables.remarks(NOT_UNIQUE, ~shown["unique"].astype(bool)),
         words("What it is", titles) if whole else None,
     ]
-    caption = "A price, or dual, is the objective's change for one more unit of the bound"
+    caption = "A shadow price, or dual, is the objective's change for one more unit of the bound"
     held = ", with the plan held. A limit that only rules out another plan has no price."
     caption += held if solution.plan else "."
     if not shown["unique"].all():
-        caption += " One that is not unique is among several valid ones: use the indices instead."
+        caption += (
+            " A price marked not unique is one of several valid values, so use `indices` instead."
+        )
     return tables.table("Binding constraints", columns, len(ranked), caption)

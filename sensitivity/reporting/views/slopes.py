@@ -70,7 +70,10 @@ def indices(solution: Solution, result: pd.DataFrame) -> View:
     name, unit = measured(solution, result.attrs.get("metric"))
     title = f"Change in {in_a_sentence(name)} for {step_of(result.attrs['per_unit'])}"
     held = _held(solution)
-    caption = "DIM is an input's share of the sum of these changes."
+    caption = (
+        "Elasticity is the same change in percent. DIM, the differential importance measure, is "
+        "an input's share of the sum of these changes."
+    )
     shown = {"indices": _indices(f"{title} of each input{held}", "Input", result, unit, caption)}
     if groups := result.attrs.get("groups"):
         totals = pd.DataFrame(groups).set_index("group")
@@ -227,7 +230,9 @@ def _indices(title: str, header: str, rows: pd.DataFrame, unit: str, caption: st
     if shown["index"].isna().any():
         captions.append("Left and right are the slopes below and above the base value.")
     if "resolved" in shown:
-        captions.append("Solved again is the change after the whole step, with a new plan.")
+        captions.append(
+            "'Solved again' is the change after the whole step, with the plan chosen anew."
+        )
     return tables.table(title, columns, len(rows), " ".join(filter(None, captions)))
 
 

@@ -54,8 +54,9 @@ def plans(vocabulary: Vocabulary, rows: pd.DataFrame | None) -> Table | None:
         percents("Infeasible in", rows["infeasible"]),
     ]
     caption = (
-        "Plan 0 is the base case's. Regret is the shortfall from the best plan. It and the mean "
-        "are over the points where a plan is feasible; for VaR, the others rank as the worst."
+        "Plan 0 is the base case's. Regret is the shortfall from the best plan. Regret and the "
+        "mean count only the points where a plan is feasible. For VaR, the other points count as "
+        "the worst outcomes."
     )
     return tables.table("Each plan, if committed to now", columns, caption=caption)
 

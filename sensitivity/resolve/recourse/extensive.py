@@ -147,4 +147,7 @@ def why_infeasible(samples: Samples, suspects: Ints, names: list[str]) -> str:
     cause = f"No plan is feasible in {listing(where)}{' together' if len(where) > 1 else ''}"
     if constraints:
         cause += f", as these cannot all hold: {listing(constraints, 12)}"
-    return f"{cause}. Relax a constraint, allow a shortfall at a price, or commit less."
+    return (
+        f"{cause}. Relax a constraint, allow a shortfall at a penalty cost, or commit fewer "
+        "variables."
+    )
