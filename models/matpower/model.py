@@ -52,7 +52,7 @@ _VOCABULARY = Vocabulary(
     "Cost",
     "$/h",
     _UNITS,
-    {name: title for name, (title, _) in _INPUTS.items()},
+    {name: title for name, (title, _) in _INPUTS.items()} | {"output": "Output of generator"},
     limits=("line_limit", "max_output"),
     definitions=("cost_segment",),
     omitted=("One hour is dispatched, with no start-up costs, ramping, reserves or outages.",),

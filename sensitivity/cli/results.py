@@ -154,10 +154,11 @@ def of_study(solution: Solution, table: pd.DataFrame, out: Path | None) -> Resul
 def of_report(report: Report) -> Result:
     from sensitivity.reporting.contents import end_for_terminal
 
+    summaries = [path for path in report.files[2:] if path.suffix == ".xlsx"]
     return Result(
         lambda: end_for_terminal(report),
         report.to_dict,
-        written=[report.page, report.workbook],
+        written=[report.page, *summaries, report.workbook],
         rest=f"{report.workbook.name} has them all.",
         mismatch=bool(report.validation is not None and report.validation.attrs["unexplained"]),
     )

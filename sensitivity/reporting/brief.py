@@ -170,17 +170,21 @@ def _sites(found: Analyses) -> pd.DataFrame:
 
 
 def _choices(solution: Solution) -> pd.DataFrame:
-    """The integers in use, or with none the variables of the small families."""
+    """The integers in use. With none, the variables that the model has words for, the largest
+    first, and failing those the variables of the small families."""
     columns, titles = solution.columns, solution.vocabulary.titles
     if solution.plan:
         places = [at for at, name in enumerate(columns) if name in solution.plan]
+    elif places := [at for at, family in enumerate(columns.families) if family in titles]:
+        places.sort(key=lambda at: (columns.families[at], -solution.variables.iloc[at]))
     else:
-        families = sorted(columns.members.items(), key=lambda family: family[0] not in titles)
-        places = [at for _, some in families if len(some) <= _FEW_ENTRIES for at in some]
+        places = [
+            at for some in columns.members.values() if len(some) <= _FEW_ENTRIES for at in some
+        ]
     rows = {}
     for name, family, label in columns.entries(places):
         if value := round(float(solution.variables[name]), 9):
-            words = ": ".join(filter(None, [titles.get(family, ""), ", ".join(label)]))
+            words = " ".join(filter(None, [titles.get(family, ""), ", ".join(label)]))
             rows[name] = capital(words) if family in titles else name, value, solution.unit_of(name)
     return pd.DataFrame.from_dict(rows, orient="index", columns=["title", "value", "unit"])
 
@@ -203,7 +207,11 @@ def _assumptions(found: Analyses, drivers: pd.DataFrame) -> pd.DataFrame:
     if found.whole_matrix or found.own_risk is None:
         return pd.DataFrame()
     terms = _TERMS if solution.cash_flows is not None else ()
-    names = [*found.own_risk.shares.index[:_MOST_UNCERTAIN], *drivers.index[:_DRIVERS]]
+    leading = drivers.head(_DRIVERS)
+    names = [
+        *found.own_risk.shares.index[:_MOST_UNCERTAIN],
+        *leading.index[~leading["uncertain"].astype(bool)],
+    ]
     names += [name for name in terms if len(parameters.positions.get(name, ()))]
     rows = {}
     for each in (select(parameters, name) for name in dict.fromkeys(names)):

@@ -116,7 +116,9 @@ class _Page:
         name = in_a_sentence(measured(found.solution, table.attrs["metric"])[0])
         what = "the plan" if found.solution.optimized else "the project"
         titles = {None: f"How {name} moves", 0: f"Where {what} starts to lose money"}
-        blank = " A blank area has no value." if table["objective"].isna().any() else ""
+        remark = " A blank area has no value." if table["objective"].isna().any() else ""
+        if table.attrs["target"] == 0 and not remark and table["objective"].min() > 0:
+            remark = " There is no loss anywhere on this map."
         turning = risk_summary.break_even(found)
         return self.picture(
             "loss_map",
@@ -125,7 +127,7 @@ class _Page:
             table,
             found.own_risk,
             factors >= set(table.attrs["inputs"]),
-            caption=f"Two inputs change, and the others stay as they are.{blank} {turning}",
+            caption=f"Two inputs change, and the others stay as they are.{remark} {turning}",
         )
 
     def section(

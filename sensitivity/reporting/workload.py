@@ -16,6 +16,7 @@ from sensitivity.core.selectors import Selection
 from sensitivity.core.solution import Solution
 from sensitivity.rebuilding.model import Rebuilt
 from sensitivity.resolve.recourse.commitment import commitment_of
+from sensitivity.resolve.solution import MatrixSolution
 
 SAMPLES = 2000
 _SIZES = (SAMPLES, 1000, 500, 200, 100, 50, 20)
@@ -65,6 +66,9 @@ def workload(
     # inputs move at once, no basis may be optimal twice, which a trial batch shows.
     on_line = 1 if cost.large else 1 / _BATCH_SPEEDUP
     sampled = on_line if cost.large or cost.reuse(_trial(selections)) > 0.5 else 1
+    is_nonlinear = solution.optimized and not isinstance(solution, MatrixSolution)
+    if is_nonlinear:  # its cost is that of a point in a batch already
+        on_line = sampled = 1
     by_blocks = None if searches else cost.by_blocks
     a_sample = by_blocks or kept * sampled
 
@@ -91,6 +95,7 @@ def workload(
         checked = _CHECKS.buys(a_check, inputs)
         # Even with the plan held, its range is found by comparing it with other plans.
         a_point = (kept if plan == "commit" else cost.search) * on_line
+        a_point *= _BATCH_SPEEDUP if is_nonlinear else 1  # far points are solved from cold
         ranged = _RANGES.buys(a_range * a_point + to_range * build, inputs)
     if samples is None:
         drawn = _sample_size(_RISK, a_sample)
@@ -113,7 +118,7 @@ def workload(
         )
     # With whole numbers, a limit that is worth nothing is tried a second time, further out.
     limits = _LIMITS.buys(cost.search * (2 if solution.plan else 1), _MOST_LIMITS)
-    limits = limits if limits >= _FEWEST_LIMITS else 0
+    limits = limits if limits >= _FEWEST_LIMITS and plan == asked["plan"] else 0
     hedged = min(drawn, _HEDGE_SAMPLES, _sample_size(_HEDGE, HEDGE_ROUNDS * a_sample))
     hedged = hedged if foresight and hedged >= _FEWEST_TO_HEDGE else 0
 

@@ -28,7 +28,7 @@ _UNITS = {}
 for component, (table, word, size, unit) in _COMPONENTS.items():
     own = _ATTRIBUTES | {size: "capacity", f"{size}_max": "capacity limit"}
     _TITLES |= {f"{table}.{name}": f"{word} {title}" for name, title in own.items()}
-    _TITLES[f"{component}-{size}"], _UNITS[f"{component}-{size}"] = f"{word} capacity", unit
+    _TITLES[f"{component}-{size}"], _UNITS[f"{component}-{size}"] = f"capacity of {word}", unit
 
 # PyPSA names no currency.
 VOCABULARY = Vocabulary("System cost", units=_UNITS, titles=_TITLES)

@@ -35,7 +35,7 @@ def loss_map(
         raise style.NothingToDraw("The result does not vary with these inputs.")
     (name, unit), target = measured(solution, table.attrs["metric"]), table.attrs["target"]
     ax, entries = style.axes(ax, grid=""), []
-    ax.contourf(x, y, values, [-np.inf, np.inf], colors=[_GAIN])
+    ax.contourf(x, y, values, [values.min(), values.max()], colors=[_GAIN])
     lines = ax.contour(x, y, values, 6, colors=style.GREY, linewidths=0.6, linestyles="solid")
     if target is not None and values.min() < target < values.max():
         is_gain = solution.maximize or table.attrs["metric"]
@@ -57,7 +57,7 @@ def loss_map(
     entries += [(base, "Base case"), (Line2D([], [], color=style.GREY, lw=0.8), style.plain(name))]
     ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     for axis, selector in zip((ax.xaxis, ax.yaxis), table.attrs["inputs"], strict=True):
-        style.fraction(axis, _name(solution, selector)[:40], signed=True)
+        style.fraction(axis, f"Change in {input_title(solution, selector)}"[:44], signed=True)
     style.legend(ax, entries, 4)
     return ax
 
