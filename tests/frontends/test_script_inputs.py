@@ -159,7 +159,20 @@ def test_a_model_whose_only_params_are_its_librarys_has_a_matrixs_inputs():
         ("A, B = 2, 3; m.p = Param(initialize=A * B); make(m.p)", {"A": 6, "B": 6}, {"p": 6}),
         (
             "FEE = 2; c = {}\nfor k in 1, 2:\n    c[k] = k; FEE += c[k]\nmake(FEE + c[1])",
-            {"FEE": 2},
+            {"FEE": 2, "c": 4},
+            {},
+        ),
+        (
+            "t = {}\nfor k in 1, 2:\n    t[k] = {'p': k}; t[k]['q'] = 3 * t[k]['p']\n"
+            "make(t[1]['q'] + t[2]['q'])",
+            {"t[*,p]": 9},
+            {},
+        ),
+        (
+            "def f():\n    c = []; terms = []\n    for k in 2, 3:\n"
+            "        c.append(k); terms.append(c[-1] * m.x)\n"
+            "    m.cost = Objective(expr=sum(terms))\nf()",
+            {"c": 5},
             {},
         ),
     ],
@@ -181,6 +194,14 @@ def test_numbers_without_a_name_are_not_passed_over_in_silence(solved):
     assert (counted, totals["rhs"], totals["coefficient"]) == (close({"price": 6}), 6, -6)
     assert "no row of their own: 70, 8 and 4." in notes
     assert "70, 8 and 4." in ranking(solved(rows + "PRICE = 3; make(PRICE)"))[2]
+
+
+def test_a_container_that_a_long_loop_has_used_already_is_refused(solved):
+    text = "FEE = 2; c = []\nfor k in range(400):\n    c.append(k); FEE += c[k]\nmake(FEE)"
+    solution = solved(text)
+    assert sn.solve(solution.case, set={"c[5]": 105}).objective == close(102 + sum(range(400)))
+    with pytest.raises(sn.InputError, match="Fill it in a loop of its own"):
+        sn.solve(solution.case, scale={"c": 2})
 
 
 def test_an_input_without_a_slope_is_ranked_by_its_change_on_a_resolve(solved):

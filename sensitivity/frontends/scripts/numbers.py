@@ -11,12 +11,12 @@ import sys
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import compress
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sensitivity.core.errors import InputError
 from sensitivity.core.parameters import Family, Label
 from sensitivity.frontends.scripts.params import Change
 from sensitivity.frontends.scripts.syntax import HOOK, Instrumented, Kind, Site
@@ -26,6 +26,9 @@ from sensitivity.frontends.sources.containers import carried_over, family_of, wi
 _MOST_CALLS = (
     200  # beyond this a function is a rule for each row, and only its scalars are followed
 )
+# Looking at a container each time a loop adds to it takes quadratic time, so it stops at this many
+# entries in all. The turns of other statements lie as far apart, which leaves room for the loop's.
+_MOST_IN_LOOP = 50_000
 _NEVER = sys.maxsize  # the turn of an entry that cannot be changed before it is used
 
 
@@ -59,14 +62,16 @@ class Numbers:
         self._first_call: dict[Variable, Assigned] = {}
         self._varying: set[Variable] = set()  # from call to call, so that they have no one value
         self._calls, self._turns = Counter[Variable](), Counter[Variable]()
+        self._in_loop = Counter[Variable]()  # the entries looked at in the present loop
         self._last_site: dict[Variable, int] = {}
         self._changed: dict[Variable, set[Label]] = defaultdict(set)
 
     def assigned(self) -> dict[Variable, Assigned]:
         for variable in self._first_call:
             self._compare_calls(variable)
-        found = {k: _changeable(was) for k, was in self._assigned.items() if k not in self._varying}
-        return {variable: was for variable, was in found.items() if was.family}
+        return {
+            k: was for k, was in self._assigned.items() if k not in self._varying and was.family
+        }
 
     def missed(self) -> list[str]:
         """The names that were to be changed, and that the run did not assign as often."""
@@ -80,7 +85,12 @@ class Numbers:
             variable = _variable(code.module, site, owner)
             if variable is None or not (self._learning or variable in self._changes):
                 return value
-            if variable.scope or variable.kind != "statement":
+            if site.in_loop:
+                if self._turns[variable] % _MOST_IN_LOOP == 0:
+                    self._in_loop[variable] = 0
+                if self._in_loop[variable] >= _MOST_IN_LOOP - 1:
+                    return value
+            elif variable.scope or variable.kind != "statement":
                 if number <= self._last_site.get(variable, -1):
                     self._next_call(variable, value)
                 self._last_site[variable] = number
@@ -106,12 +116,15 @@ class Numbers:
 
     def _seen(self, variable: Variable, value: Any, site: Site) -> Any:
         fills = site.fills and site.kind == "statement"
-        self._turns[variable] += 1
+        turn = self._turns[variable]
+        self._turns[variable] += 1 if site.in_loop else _MOST_IN_LOOP - turn % _MOST_IN_LOOP
+        self._in_loop[variable] += 1
         if variable in self._varying and variable not in self._changes:
             return value
         family = None
         with contextlib.suppress(RecursionError):  # a container that holds itself
             family = family_of("", value)
+        self._in_loop[variable] += len(family.labels) if family else 0
         if family and variable in self._changes:
             edited = self._edited(variable, family)
             if (edited.values != family.values).any():
@@ -132,6 +145,12 @@ class Numbers:
         ]
         done.update(label for label, is_due in zip(family.labels, due, strict=True) if is_due)
         changed = change(list(family.labels), family.values)
+        late = np.array([was.turns.get(each) == _NEVER for each in family.labels])
+        if (changed != family.values)[late].any():
+            raise InputError(
+                f"a long loop uses the entries of {variable.name} as it fills them, so they cannot "
+                "be changed in time. Fill it in a loop of its own"
+            )
         return replace(family, values=np.where(due, changed, family.values))
 
     def _record(
@@ -145,15 +164,6 @@ class Numbers:
         due = _NEVER if too_late else turn
         turns = {k: before.turns[k] if old.get(k) == value else due for k, value in new.items()}
         self._assigned[variable] = Assigned(before.start, family, turns, before.reused, objects)
-
-
-def _changeable(was: Assigned) -> Assigned:
-    if not was.family or _NEVER not in was.turns.values():
-        return was
-    kept = [was.turns[label] != _NEVER for label in was.family.labels]
-    labels = tuple(compress(was.family.labels, kept))
-    family = replace(was.family, labels=labels, values=was.family.values[kept])
-    return replace(was, family=family if labels else None)
 
 
 def _variable(module: str, site: Site, owner: Any) -> Variable | None:

@@ -18,6 +18,7 @@ HOOK = "__pvsens_number__"
 _FILLING = ("append", "extend", "insert", "update")
 _SIZE = re.compile(r"len\([\w.]+\)|[\w.]+\.shape(\[\d\])?")
 _Node = TypeVar("_Node", bound=ast.AST)
+_Simple = ast.Assign | ast.AnnAssign | ast.AugAssign | ast.Expr
 Kind = Literal["statement", "argument", "attribute", "default"]
 
 
@@ -29,7 +30,8 @@ class Site:
     scope: str = ""  # the function or class, if it is not the top level
     kind: Kind = "statement"
     fills: bool = False  # if it only sets or adds entries, as `cost["wind"] = 1300` does
-    too_late: bool = False  # if the loop that fills it has used the new entries already
+    in_loop: bool = False  # one that goes on to use the new entries
+    too_late: bool = False  # if it follows such a loop
     position: int = 0  # of an argument
     call: str = ""  # what tells an argument's call from others: its first text, or else its line
 
@@ -63,10 +65,12 @@ class _Scope:
     name: str = ""
     watched: bool = True  # whether its statements get calls
     bound: set[str] = field(default_factory=set)  # the names so far
+    used: set[str] = field(default_factory=set)  # in a loop: those that it both fills and uses
 
 
 class _Editor(ast.NodeTransformer):
-    """A loop counts as one statement, so what it fills is seen once, when it is full."""
+    """A loop counts as one statement, so what it fills is seen once, when it is full. Only what it
+    also uses is seen as it grows."""
 
     def __init__(self) -> None:
         self.sites: list[Site] = []
@@ -74,18 +78,20 @@ class _Editor(ast.NodeTransformer):
         self._calls: set[tuple[str, str]] = set()
 
     def visit(self, node: Any) -> Any:
-        kinds = ast.Assign | ast.AnnAssign | ast.AugAssign | ast.Expr | ast.For | ast.While
-        if not (self._scope.watched and isinstance(node, kinds)):
+        if isinstance(node, _Simple) and (growing := _fills(node) & self._scope.used):
+            seen = [self._statement(name, node, True, in_loop=True) for name in sorted(growing)]
+            return [super().visit(node), *seen]
+        if not (self._scope.watched and isinstance(node, _Simple | ast.For | ast.While)):
             return super().visit(node)
-        bound, filled = self._bound_by(node), self._filled_by(node)
-        used = _used_in_loop(node)
+        bound, filled = self._bound_by(node), _fills(node) & self._scope.bound
+        used = _used_in_loop(node) & filled
         # The container may have been changed since it was last seen, as `set_index` does.
         before = [self._statement(name, node, fills=True) for name in sorted(filled - bound)]
-        self._within(_Scope(self._scope.name, watched=False), node)
+        self._within(_Scope(self._scope.name, watched=False, used=used), node)
         if isinstance(node, ast.Assign | ast.AnnAssign):
             self._attribute(node)
         after = [
-            self._statement(name, node, name not in bound, name in used)
+            self._statement(name, node, name not in bound, too_late=name in used)
             for name in sorted(bound | filled)
         ]
         return [*before, node, *after]
@@ -169,9 +175,6 @@ class _Editor(ast.NodeTransformer):
         self._scope.bound |= names
         return names - _names(node, ast.Load)  # `x = 2 * x` only passes x on
 
-    def _filled_by(self, node: ast.stmt) -> set[str]:
-        return {_filled(each) for each in ast.walk(node)} & self._scope.bound
-
     def _attribute(self, node: ast.Assign | ast.AnnAssign) -> None:
         """As in `self.demand = read(...)`, `settings.PRICE = 3` or `model.fee = 100`."""
         target, *others = node.targets if isinstance(node, ast.Assign) else [node.target]
@@ -187,8 +190,18 @@ class _Editor(ast.NodeTransformer):
                 site = Site(target.attr, self._scope.name, "attribute", owner in self._scope.bound)
                 node.value = self._hooked(site, node.value, owner)
 
-    def _statement(self, name: str, node: ast.stmt, fills: bool, late: bool = False) -> ast.stmt:
-        self.sites.append(Site(name, self._scope.name, fills=fills, too_late=late))
+    def _statement(
+        self,
+        name: str,
+        node: ast.stmt,
+        fills: bool,
+        *,
+        in_loop: bool = False,
+        too_late: bool = False,
+    ) -> ast.stmt:
+        self.sites.append(
+            Site(name, self._scope.name, fills=fills, in_loop=in_loop, too_late=too_late)
+        )
         call = f"{name} = {HOOK}({len(self.sites) - 1}, {name})"
         # A loop that never ran may fill a name that was never bound.
         return _parsed(
@@ -211,13 +224,24 @@ def _parsed(text: str, place: ast.AST) -> ast.stmt:
 
 
 def _used_in_loop(loop: ast.stmt) -> set[str]:
-    """The names that its statements read, other than to fill that same name or to print it."""
+    """The names that its statements read, other than to print them, or to extend a series from its
+    own entries."""
     used: set[str] = set()
     for node in ast.walk(loop) if isinstance(loop, ast.For | ast.While) else ():
-        is_simple = isinstance(node, ast.Assign | ast.AnnAssign | ast.AugAssign | ast.Expr)
-        if is_simple and not ast.unparse(node).startswith("print("):
-            used |= _names(node, ast.Load) - {_filled(each) for each in ast.walk(node)}
+        if isinstance(node, _Simple) and not ast.unparse(node).startswith("print("):
+            used |= _names(node, ast.Load) - _fills(node)
+            if isinstance(node, ast.Assign):  # as in `t[k]["annual"] = RATE * t[k]["capex"]`
+                used |= {_root(each) for each in ast.walk(node.value) if _is_field(each)}
     return used
+
+
+def _is_field(node: ast.AST) -> bool:
+    keys = ast.walk(node.slice) if isinstance(node, ast.Subscript) else ()
+    return any(isinstance(key, ast.Constant) and isinstance(key.value, str) for key in keys)
+
+
+def _fills(statement: ast.AST) -> set[str]:
+    return {_filled(each) for each in ast.walk(statement)}
 
 
 def _is_typed(value: ast.expr) -> bool:
@@ -255,6 +279,10 @@ def _filled(node: ast.AST) -> str:
         node = node.func.value
     elif isinstance(node, ast.Name) or not isinstance(getattr(node, "ctx", None), ast.Store):
         return ""
+    return _root(node)
+
+
+def _root(node: ast.AST) -> str:
     while isinstance(node, ast.Subscript | ast.Attribute):
         node = node.value
     return node.id if isinstance(node, ast.Name) else ""
