@@ -138,7 +138,7 @@ class Parts:
             return found
         asked = found.given("commit") | {"spans": False, "cost_factors": False, "samples": 0}
         asked["node_limit"] = max(_NODES, _TIMES_THE_BASE * cost.nodes)
-        others = alternatives(solution, count=1 + count, left_out=sites, **asked)
+        others = alternatives(solution, count=1 + count, left_out=sites, **asked, **self._workers)
         return replace(found, alternatives=others)
 
     def _risk(self, found: Report, **changes: Any) -> Risk:
