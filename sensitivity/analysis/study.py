@@ -209,7 +209,8 @@ def _on_commitment(solution: Solution, outcomes: Outcomes, options: SolveOptions
     if count := sum(text.startswith(BREAKS) for text in outcomes.messages.values()):
         return [
             f"In {count:,} of {len(outcomes.status):,} rows the committed plan breaks a limit of "
-            "its own, such as a budget. Such a row keeps its value, and `message` names the limit."
+            "its own, such as a budget. Such a row is still valued, with no penalty, and "
+            "`message` names the limit."
         ]
     return []
 

@@ -102,8 +102,8 @@ def _saved(costs: Floats, instead: Floats, probabilities: Floats) -> float:
     saved = float(probabilities @ (costs - instead))
     if np.isnan(saved):
         raise NoOptimumError(
-            "A plan is infeasible in some of the outcomes that it is judged on. Allow a shortfall "
-            "at a price."
+            "A plan is infeasible in some of the outcomes that it is judged on. Let the model "
+            "fall short at a penalty cost, so that every outcome has a value."
         )
     return 0.0 if abs(saved) <= tol.OBJECTIVE_ROUNDOFF * (probabilities @ np.abs(costs)) else saved
 

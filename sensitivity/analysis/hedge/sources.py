@@ -54,7 +54,9 @@ def from_table(solution: Solution, table: Any, tail: float) -> Source:
     possible = np.flatnonzero(probabilities > 0)
     if len(possible) < len(names):
         impossible = listing(names[probabilities == 0].tolist(), 4)
-        notes.append(f"A probability of 0 rules out {impossible}, so the plan need not suit that.")
+        notes.append(
+            f"A probability of 0 rules out {impossible}, so the plan need not be feasible there."
+        )
     if probabilities[possible].min() >= tail:
         notes.append(
             f"No scenario is less likely than the tail's {tail:.4g}, so the tail mean is the "

@@ -112,7 +112,8 @@ def _audit(found: Report) -> Table:
         words("Remark", ("every sample solved" if a["fell_back"] else "" for a in every.values())),
     ]
     caption = (
-        "A screened sample takes the best of the known plans. Random samples are then audited by "
-        "full solves. A miss adds its plan, and the audit starts again."
+        "A screened sample takes the best of the known plans. Random samples are then checked by "
+        "full solves. If one finds a better plan (a miss), that plan is added and the check "
+        "starts again."
     )
     return tables.table("Screening audit", columns, caption=caption)

@@ -86,7 +86,10 @@ def breaches(chances: dict[str, float] | None) -> Table | None:
         return None
     names = list(chances)[:MOST_ROWS]
     columns = [words("Constraint", names), percents("Chance", map(chances.get, names))]
-    caption = "These bind at the base values. Where one is broken, the plan keeps its value."
+    caption = (
+        "The plan meets these at the base values. Where it overruns one, it is still valued, "
+        "with no penalty."
+    )
     return tables.table("Limits that the committed plan can break", columns, len(chances), caption)
 
 
@@ -166,7 +169,10 @@ def _paper(vocabulary: Vocabulary, result: Risk) -> Table | None:
         if (each := result.methods.get(name)) is not None:
             values = [each.sd, *each.levels["value"]]
             columns.append(amounts(method_title(name, result), values, unit, digits=5))
-    caption = "The paper's sd is its (44) and its levels are its (48), as printed."
+    caption = (
+        "The paper's standard deviation is its equation (44), and its levels are its equation "
+        "(48), as printed."
+    )
     if result.target is not None:
         target = numbers.amount(result.target, vocabulary.unit, digits=7)
         chance = numbers.percent(paper.target_confidence)
@@ -222,7 +228,10 @@ def _scenarios(vocabulary: Vocabulary, result: Risk) -> Table:
         ),
         words("Unit", map(numbers.symbol, units)),
     ]
-    caption = "Every input at once is at its worse or better 10% point, or its most likely value."
+    caption = (
+        "All inputs are at their P90 together (pessimistic), at their most likely values, or at "
+        "their P10 (optimistic)."
+    )
     for scenario, status in scenarios["status"].items():
         if not status.endswith("optimal"):
             caption += f" The {scenario} one has the status {status}."
@@ -275,5 +284,5 @@ def _history(result: Risk) -> Table | None:
         tables.figures("p-value", (numbers.figure(value, 2) for value in rows["p_value"])),
         words("Result", verdicts.where(pd.notna(rows["p_value"]), "not tested")),
     ]
-    caption = "A trend is by year. It and a shift are in the unit of the history."
+    caption = "A trend is a change per year. Trends and shifts are in the unit of the history."
     return tables.table("Checks of the history", columns, caption=caption)

@@ -63,7 +63,7 @@ class Commitment:
             return results.outcomes()
         if own := [name for name in outputs if self._is_own_row(name)]:
             raise InputError(
-                f"{listing(own)} holds committed variables alone, so it has no dual with "
+                f"{listing(own)} contains only committed variables, so it has no dual with "
                 f"{option('plan', 'commit')}. A row that breaks it says so in its `message`."
             )
         stage, plan = self.stage(compiled), self.plan if options.fixed is None else options.fixed
