@@ -11,8 +11,7 @@ K is singular if the gradients are dependent, or if H has no curvature along som
 they leave free. Both are common: parallel lines fill together, and two generators at one bus can
 share its reactive power in any way. So K + D is factored, with D a tiny diagonal of + for x and -
 for the multipliers. A solve then leaves such values where they are, and repeated solves with D
-find K's null space. See Wright, "Superlinear convergence of a stabilized SQP method to a
-degenerate solution", Computational Optimization and Applications 11, 1998.
+find K's null space.
 """
 
 from dataclasses import dataclass

@@ -2,8 +2,7 @@
 
 They rest on four things: the active set, independent gradients on it, strict complementarity and
 second-order sufficiency. With all four, the objective's slope is the Lagrangian's (the envelope
-formula), and the rates of x and the multipliers solve one system with K (Fiacco, Mathematical
-Programming 10, 1976).
+formula), and the rates of x and the multipliers solve one system with K.
 
 Otherwise each side's rates solve a QP over the constraints that are tight (Ralph and Dempe,
 Mathematical Programming 70, 1995). Its Hessian is indefinite, so it is solved as in

@@ -1,7 +1,6 @@
 """A local optimum of a smooth program by IPOPT, through CasADi, which differentiates for it.
 
-IPOPT (Wächter and Biegler, Mathematical Programming 106, 2006) is an interior-point method. Its
-answer has no active set, so `nonlinear.optimum` finishes it.
+IPOPT is an interior-point method. Its answer has no active set, so `nonlinear.optimum` finishes it.
 """
 
 from dataclasses import dataclass
