@@ -77,3 +77,12 @@ def test_what_solvers_would_read_differently_is_refused():
     problem.sos1["either"] = {x: 1, y: 2}
     with pytest.raises(sn.InputError, match="special ordered sets"):
         sn.solve(problem)
+
+
+@pytest.mark.parametrize(("mip", "objective"), [(True, 2), (False, 1.5)])
+def test_a_solver_that_relaxes_whole_numbers_is_followed(tmp_path, mip, objective):
+    (tmp_path / "m.py").write_text(
+        "import pulp\np = pulp.LpProblem('p')\nx = pulp.LpVariable('x', 0, 9, 'Integer')\n"
+        f"p += x\np += 2 * x >= 3\np.solve(pulp.HiGHS(mip={mip}, msg=False))"
+    )
+    assert sn.solve(tmp_path / "m.py").objective == close(objective)

@@ -53,6 +53,23 @@ s = SolverFactory("cplex_persistent"); s.set_instance(m); s.remove_constraint(m.
     assert sn.solve(script(text)).objective == close(6)
 
 
+@pytest.mark.filterwarnings("error::sensitivity.SensitivityWarning")
+@pytest.mark.parametrize(
+    ("imported", "main"),
+    [
+        ("m = make(1)", "m.x.setlb(NEED)"),
+        ("m = model = make(1)", "m.x.setlb(NEED)"),
+        ("def build_model(need=1): return make(need)", "m = build_model(NEED)"),
+        ("def build_model(need): return make(need)", "m = build_model(NEED)"),
+        ("def create_model(need=1): return make(need)", "m = create_model(NEED)"),
+    ],
+)
+def test_the_model_is_the_one_that_is_solved_under_main(script, imported, main):
+    guarded = f"if __name__ == '__main__':\n    {main}\n    SolverFactory('highs').solve(m)"
+    solution = sn.solve(script(f"NEED = 2\n{imported}\n{guarded}"))
+    assert (solution.objective, sides(solution, "NEED")) == (close(6), close([3, 3]))
+
+
 def test_several_solves_draw_a_warning_and_one_can_be_chosen():
     path = SCRIPTS / "two_runs.py"
     with pytest.warns(sn.SensitivityWarning, match="solves two models.*number 1.*model=2"):

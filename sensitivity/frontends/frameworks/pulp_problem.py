@@ -44,12 +44,13 @@ def compile_pulp(problem: Any) -> Program:
         return sparse.csc_array((factors, places), (len(expressions), count))
 
     maximize, cost = problem.sense == pulp.LpMaximize, matrix([goal]).toarray()[0]
+    is_mip = getattr(problem.solver, "mip", True)  # with `mip=False` it solves the relaxation
     return plain_program(
         Objective(maximize, float(goal.constant), cost, sparse.csc_array((count, count))),
         _bounded({variable.name: variable for variable in variables}),
         _bounded(constraints),
         matrix(list(constraints.values())),
-        np.flatnonzero([variable.cat == pulp.LpInteger for variable in variables]),
+        np.flatnonzero([is_mip and variable.cat == pulp.LpInteger for variable in variables]),
     )
 
 

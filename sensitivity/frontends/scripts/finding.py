@@ -192,7 +192,9 @@ def _named(recipe: Recipe, names: dict[str, Any], calls: SolverCalls) -> Any:
     if is_model(model := names.get(VARIABLE)):
         has_instance = calls.models or len(_models(names, abstract=False)) == 1
         return None if _is_abstract(model) and has_instance and not recipe.data else model
-    return called(FUNCTION) if callable(names.get(FUNCTION)) else None
+    if not callable(builder := names.get(FUNCTION)) or (recipe.as_main and calls.models):
+        return None
+    return called(FUNCTION) if _needs_no_argument(builder) else None
 
 
 def _only(recipe: Recipe, names: dict[str, Any], ending: str) -> Any:
@@ -236,9 +238,11 @@ def _is_abstract(model: Any) -> bool:
 
 
 def _needs_no_argument(function: Any) -> bool:
-    return all(
-        each.default is not each.empty for each in inspect.signature(function).parameters.values()
-    )
+    try:
+        inspect.signature(function).bind()
+    except TypeError:
+        return False
+    return True
 
 
 def _is_own_function(value: Any, names: dict[str, Any]) -> bool:

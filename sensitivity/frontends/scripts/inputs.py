@@ -12,6 +12,7 @@ import numpy as np
 from sensitivity.core.errors import listing
 from sensitivity.core.parameters import Alias, Family, Label, Parameters
 from sensitivity.core.selectors import select
+from sensitivity.frontends.scripts.files import FILE
 from sensitivity.frontends.scripts.numbers import Assigned, Variable
 from sensitivity.frontends.scripts.origins import Nudged, Search
 from sensitivity.frontends.sources.containers import is_number
@@ -20,7 +21,8 @@ from sensitivity.rebuilding.edits import Edits
 from sensitivity.rebuilding.model import Defaults
 
 _KINDS = ("statement", "argument", "attribute", "default")  # in the order that they choose names
-_PARAM, _TOP_LEVEL, _ATTRIBUTE, _OTHER = range(4)  # of an input and its copy, the lower is ranked
+# Of an input and its copy, the lower is ranked.
+_PARAM, _TOP_LEVEL, _ATTRIBUTE, _OTHER, _FILE = range(5)
 _COMPUTED = "computed from other inputs, and not counted again"
 
 
@@ -120,13 +122,16 @@ def default_inputs(
         for name, own in parts.items()
         for part in own
     }
-    ranks |= dict.fromkeys(attributes, _ATTRIBUTE)
+    files = [p for n, own in parts.items() if numbers[n].long_name == f"{FILE}.{n}" for p in own]
+    ranks |= dict.fromkeys(attributes, _ATTRIBUTE) | dict.fromkeys(files, _FILE)
     whole = parameters.positions
     positions = {n: whole[n] if n in whole else select(parameters, n).positions for n in ranks}
+    if build is None:
+        ranks = {name: rank for name, rank in ranks.items() if rank != _FILE}
     if build is None or len(ranks) < 2:
         return Defaults(tuple(ranks), optional=ranks.keys() - params.keys())
     inert = {name for name, is_read in params.items() if not is_read}
-    found = Search(parameters, positions, build).origins(ranks, inert)
+    found = Search(parameters, positions, build, files).origins(ranks, inert)
 
     stuck = [name for name in found.stuck if name not in params]
     counted = [name for name in found.typed if name not in stuck]
@@ -148,7 +153,7 @@ def default_inputs(
     notes = []
     if computed := named({*found.computed}):
         notes.append(f"The default inputs leave out what is computed from others: {computed}.")
-    if copied := named({*found.copied} - {*uncounted}):
+    if copied := named({*found.copied} - {*uncounted, *files}):
         notes.append(f"The default inputs leave out what only fills other inputs: {copied}.")
     optional = {*counted, *uncounted} - params.keys()
     return Defaults(tuple(counted), optional, uncounted, tuple(stuck), tuple(notes))

@@ -1,6 +1,7 @@
 """Loads a script: its first run, and the shortest way to run it again for the same model."""
 
 import ast
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -30,6 +31,14 @@ def load_script(
         recipe = _recipe(path, data, model, arguments)
         chosen = recipe.stop_at
         recipe, first = _first_run(recipe)
+        if not model and _main_solves_another(recipe, first):
+            note = (
+                f"{path} was run as __main__, where it solves another model than it gives when "
+                f"imported. For the imported one, name it with {option('model', 'NAME')}."
+            )
+            recipe, first = _first_run(
+                replace(recipe, as_main=True, name=None, notes=(*recipe.notes, note))
+            )
         found = first.found
         if chosen and found.calls < chosen:
             raise InputError(
@@ -98,6 +107,21 @@ def _first_run(recipe: Recipe) -> tuple[Recipe, Run]:
             raise
         retry = replace(recipe, as_main=True)
     return _first_run(retry)
+
+
+def _main_solves_another(recipe: Recipe, first: Run) -> bool:
+    """Whether the code under `if __name__ == "__main__"` solves another model than was found."""
+    if recipe.as_main or recipe.data or "__name__" not in recipe.script.text:
+        return False
+    solves = re.search(r"\.(solve|optimize)\b", recipe.code)
+    if not solves or re.search(r"\b(import|from) sensitivity\b", recipe.code):  # it would call us
+        return False
+    stop_at = first.found.calls + 1
+    try:
+        main = run(replace(recipe, as_main=True, name=None, stop_at=stop_at))
+    except InputError:  # say, for want of its arguments
+        return False
+    return main.found.calls == stop_at and not Frame(first.program).same(main.program)
 
 
 def _repeated(recipe: Recipe, first: Run) -> tuple[Recipe, Run, str]:

@@ -41,7 +41,10 @@ class Search:
         parameters: Parameters,
         candidates: Mapping[str, Ints],
         build: Callable[[Edits], Nudged | None],
+        files: Collection[str] = (),
     ) -> None:
+        """`files` are the candidates that are parts of a data file."""
+        self._files = set(files)
         self._parameters, self._build, values = parameters, build, parameters.values
         self._all = candidates
         self._movable = {
@@ -57,7 +60,7 @@ class Search:
         parts of it. Nothing can be computed from the `inert` candidates."""
         sources = [name for name in self._all if name not in inert]
         typed, copied = self._independent(list(self._all), sources), list[str]()
-        for rank in (1, 0):
+        for rank in (1, 1, 0) if self._files else (1, 0):  # a file's copy may have one in turn
             live = [name for name in typed if name not in self._stuck and name not in inert]
             others = [
                 n for n in self._all if n not in {*typed, *copied} and min(ranks[n], 1) == rank
@@ -69,6 +72,11 @@ class Search:
             copies = self._standing_in({name: copies[name] for name in first})
             copied += sorted(set[str]().union(*copies.values()))
             typed = [name for name in self._all if name in {*typed, *copies} - {*copied}]
+        # A table with an entry of its own is no copy, but may still carry all of a file's effect.
+        if files := [name for name in typed if name in self._files - self._stuck]:
+            held = [name for name in typed if name not in self._files | self._stuck]
+            copied += sorted({*files} - {*self._acting(files, held)})
+            typed = [name for name in typed if name not in copied]
         computed = [name for name in self._all if name not in {*typed, *copied}]
         return Origins(typed, computed, copied, [name for name in typed if name in self._stuck])
 
@@ -93,6 +101,8 @@ class Search:
                 self._factors[group[0]] = 2 - self._factors[group[0]]
                 self._ratios = {known: r for known, r in self._ratios.items() if r is None}
                 built = self._build(self._edits(group))
+            if built and self._files & {*group} and np.isnan(built.values).any():
+                built = None  # a column gives the labels of a table, whose entries are then lost
             with np.errstate(all="ignore"):
                 self._ratios[group] = built.values / self._parameters.values if built else None
         if (ratios := self._ratios[group]) is not None:

@@ -17,6 +17,7 @@ from sensitivity.core.selectors import select
 from sensitivity.frontends.frameworks.models import by_linopy, compile_any, stored_objective
 from sensitivity.frontends.pyomo_kernel import is_kernel, kernel_inputs
 from sensitivity.frontends.scripts import inputs, params
+from sensitivity.frontends.scripts.files import FileWatch
 from sensitivity.frontends.scripts.finding import FUNCTION, Found, Recipe, find_model
 from sensitivity.frontends.scripts.inputs import Number
 from sensitivity.frontends.scripts.networks import NetworkInputs, NetworkWatch
@@ -75,10 +76,14 @@ def run(
     }
     by_key = {key: changes[name] for name, key in places.keys.items() if key and name in changes}
     watch = Watch(by_key, places.writes, {key for name in mutable if (key := places.keys[name])})
-    numbers = Numbers(by_variable, learning)
+    numbers, files = Numbers(by_variable, learning), FileWatch(by_variable, learning)
     networks = NetworkWatch(changes, places.network, learning)
     with aloud() if first else quietly(), watch.watching(reads=learning):
-        with networks.watching(recipe.code), without_windows(recipe.code, drawn=first):
+        with (
+            networks.watching(recipe.code),
+            files.watching(recipe.code),
+            without_windows(recipe.code, drawn=first),
+        ):
             found = find_model(recipe, numbers)
         network = networks.inputs(found.model)
     if missed := numbers.missed():
@@ -98,7 +103,8 @@ def run(
             )
     if changes:
         program = replace(program, parameters=own.with_values(values))
-    return Run(program, found, watch, numbers.assigned(), network)
+    named = numbers.assigned()
+    return Run(program, found, watch, named | files.assigned(named), network)
 
 
 def _within(change: Change, start: Label, labels: list[Label], values: Floats) -> Floats:

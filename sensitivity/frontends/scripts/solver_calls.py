@@ -37,6 +37,7 @@ class Framework:
         str, ...
     ]  # the module is imported, which may be slow, if the code has one of these
     has_solver: Callable[..., bool]  # takes the method's arguments, the model first
+    prepare: Callable[..., None] | None = None  # the same, and is called even if we stop there
 
 
 def _linopy_has_solver(model: Any, /, solver_name: str | None = None, *_: Any, **__: Any) -> bool:
@@ -49,9 +50,14 @@ def _pulp_has_solver(problem: Any, /, solver: Any = None, **_: Any) -> bool:
     return bool(solver and solver.available())
 
 
+def _pulp_keeps_solver(problem: Any, /, solver: Any = None, **_: Any) -> None:
+    """As its solve would. The solver says whether whole numbers are relaxed."""
+    problem.solver = solver or problem.solver
+
+
 FRAMEWORKS = (
     Framework("linopy", "Model", "solve", ("linopy", "pypsa"), _linopy_has_solver),
-    Framework("pulp", "LpProblem", "solve", ("pulp",), _pulp_has_solver),
+    Framework("pulp", "LpProblem", "solve", ("pulp",), _pulp_has_solver, _pulp_keeps_solver),
 )
 
 
@@ -84,7 +90,9 @@ class SolverCalls:
             named = any(word in code for word in each.words)
             if each.module in sys.modules or (named and importlib.util.find_spec(each.module)):
                 kind = getattr(importlib.import_module(each.module), each.kind)
-                solving = functools.partial(self._solving, has_solver=each.has_solver)
+                solving = functools.partial(
+                    self._solving, has_solver=each.has_solver, prepare=each.prepare
+                )
                 patches.append(self._patch(kind, each.method, solving))
         with patched(*patches):
             yield
@@ -131,7 +139,10 @@ class SolverCalls:
         arguments: Any,
         options: Any,
         has_solver: Callable[..., bool],
+        prepare: Callable[..., None] | None = None,
     ) -> Any:
+        if prepare:
+            prepare(*arguments, **options)
         given = (*arguments, *options.values(), self.instances.get(id(arguments[0])))
         if (model := next(filter(is_model, given), None)) is not None and not self.stopped:
             self.models.append(model)
