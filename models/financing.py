@@ -50,7 +50,7 @@ class Financing:
         return {what: years for what, years in spans.items() if years}
 
     def omissions(self) -> list[str]:
-        tax = "There is no income tax, so every figure is before it."
+        tax = "There is no income tax, so every figure is before tax."
         if self.taxed:
             tax = "A tax loss is used in the year that it arises, as if against other income."
         debt = "There is no debt: the owner pays for everything."

@@ -218,18 +218,19 @@ def _indices(title: str, header: str, rows: pd.DataFrame, unit: str, caption: st
     shown = rows.head(MOST_ROWS)
     kinks = shown["reason"] == KINK
     has_dim = shown["dim"].notna().any()
+    has_resolved = "resolved" in shown and shown["resolved"].notna().any()
     columns = [
         words(header, shown.index),
         *_sides(shown, "index", "Index", unit),
         amounts("Elasticity", shown["elasticity"], digits=4),
         amounts("DIM", shown["dim"], digits=4) if has_dim else None,
-        amounts("Solved again", shown["resolved"], unit, True) if "resolved" in shown else None,
+        amounts("Solved again", shown["resolved"], unit, True) if has_resolved else None,
         words("Remark", shown["reason"].where(~kinks, "")),
     ]
     captions = [caption] if has_dim else []
     if shown["index"].isna().any():
         captions.append("Left and right are the slopes below and above the base value.")
-    if "resolved" in shown:
+    if has_resolved:
         captions.append(
             "'Solved again' is the change after the whole step, with the plan chosen anew."
         )
