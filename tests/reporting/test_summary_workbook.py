@@ -98,3 +98,34 @@ def test_a_report_writes_it_with_charts_and_the_user_s_text_as_text(tmp_path):
     assert book.sheetnames == ["Summary", "Cash flows", "What matters", "Assumptions"]
     assert (book["Summary"]["A1"].value, book["Summary"]["A1"].data_type) == ("=1+1", "s")
     assert sum("charts/chart" in name for name in zipfile.ZipFile(path).namelist()) == 2
+
+
+def rows_of(data, sheet):
+    rows = load_workbook(io.BytesIO(data), data_only=True)[sheet].iter_rows(values_only=True)
+    return [[cell for cell in row if cell is not None] for row in rows]
+
+
+def test_the_plan_says_how_much_is_built_in_each_year(written):
+    solution, data = written["mesa"]
+    rows = rows_of(data, "Plan")
+    listed = [row for row in rows[rows.index(["Year by year"]) + 2 :] if row]
+    built = {f"new_capacity[{row[-1]},{row[0]}]": row[1] for row in listed if row[1]}
+    every = solution.variables.filter(like="new_capacity[")
+    assert built == pytest.approx(every[every > 1e-6].to_dict())
+
+
+def test_the_summary_says_what_the_model_and_the_run_leave_out(written, tmp_path):
+    solution = written["mesa"][0]
+    text = str(
+        rows_of(summary_workbook(Analyses(solution, tmp_path, {}).noting("Cut.")), "Summary")
+    )
+    assert "What the model leaves out" in text
+    assert "Some of the analysis was not done" in text
+
+
+def test_an_effect_per_unit_is_not_called_that_of_one_percent(written, tmp_path):
+    solution = written["solar-plant"][0]
+    ranked = sn.indices(solution, "discount_rate", per_unit=True)
+    rows = rows_of(summary_workbook(Analyses(solution, tmp_path, {}, ranked)), "What matters")
+    assert rows[2][2].startswith("If 1 unit higher")
+    assert "1%" not in str(rows)

@@ -13,6 +13,7 @@ from sensitivity.reporting.numbers import FRACTION, NONE
 BLUE, RED, GREY = "#1F4E79", "#B5432E", "#666666"
 _LINE_HEIGHT = 15  # points
 _WHOLE = "#,##0"
+_TICKS = "[>=1000]#,##0;[<=-1000]-#,##0;General"  # "0.##" would show 10 as "10."
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class Sheet:
                 }
             )
         light = {"visible": True, "line": {"color": "#E5E5E5"}}
-        values = {"name": unit, "num_format": "#,##0.##" if unit != "$" else _WHOLE}
+        values = {"name": unit, "num_format": _TICKS}
         values_axis, labels_axis = values | {"major_gridlines": light}, {"label_position": "low"}
         if kind == "bar":
             chart.set_x_axis(values_axis | {"label_position": "high"})
