@@ -247,7 +247,7 @@ def _cautions(found: Analyses) -> Iterator[str]:
     """The notes that bear on the decision, without what they tell an analyst to type."""
     titles = found.solution.vocabulary.titles
     for note in summary.notes_on_case(found):
-        sentences = re.split(r"(?<=\.) (?=[A-Z`])", note)
+        sentences = re.split(r"(?<=\.) (?=[A-Z`]|\w+_)", note)
         while len(sentences) > 1 and _CODE.search(sentences[-1]):
             sentences.pop()
         if not _ON_A_METHOD.search(kept := " ".join(sentences)):

@@ -51,7 +51,10 @@ def start_for_terminal(begun: Report) -> View:
         return tables.view([], lead)
     if not ranked[["left", "right"]].abs().max(axis=None) > 0:
         return tables.view([], [*lead, begun.summary[summary.LEADING_TOPIC]])
-    top = slopes.indices(solution, ranked.head(_TOP).assign(dim=np.nan)).tables["indices"]
+    ranked = ranked.head(_TOP).assign(dim=np.nan)
+    if "resolved" in ranked and ranked["resolved"].isna().all():
+        ranked = ranked.drop(columns="resolved")
+    top = slopes.indices(solution, ranked).tables["indices"]
     return tables.view([], lead, indices=top)
 
 

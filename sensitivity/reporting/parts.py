@@ -117,7 +117,7 @@ class Parts:
             )
         if target is None and not solution.optimized and "npv" in solution.metrics:
             solution, metric = Measured(solution, "npv"), "npv"
-        if target is None and seeks_profit(solution) and (metric or solution.optimized):
+        if target is None and solution.maximize and (metric or solution.optimized):
             target = 0.0
         table = loss_map(solution, pair, found.draws, target, options, self._work.map_side)
         table.attrs["metric"] = metric

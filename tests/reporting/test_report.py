@@ -75,7 +75,8 @@ def test_a_project_gets_only_what_applies(farm_report):
     page = text_of(farm_report)
     assert "the repayment time is at most" in farm_report.summary["What could be lost"]
     assert "Binding constraints" not in page
-    assert page.count("has an autocorrelation") == 1
+    # The second part has it again, with the remedy.
+    assert [part.count("has an autocorrelation") for part in page.split("<main")] == [1, 1]
 
 
 def test_the_command_reports_on_a_matrix_file(pvsens):

@@ -30,5 +30,6 @@ for component, (table, word, size, unit) in _COMPONENTS.items():
     _TITLES |= {f"{table}.{name}": f"{word} {title}" for name, title in own.items()}
     _TITLES[f"{component}-{size}"], _UNITS[f"{component}-{size}"] = f"capacity of {word}", unit
 
+_SUNK = "The system cost takes off the capital cost of what exists already, so it can be negative."
 # PyPSA names no currency.
-VOCABULARY = Vocabulary("System cost", units=_UNITS, titles=_TITLES)
+VOCABULARY = Vocabulary("System cost", units=_UNITS, titles=_TITLES, omitted=(_SUNK,))

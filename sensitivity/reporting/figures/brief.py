@@ -1,10 +1,14 @@
 """The two figures of a report's first part. Inputs go by their plain names."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 from sensitivity.analysis.risk.result import Risk
 from sensitivity.core import tolerances as tol
@@ -30,8 +34,9 @@ def loss_map(
 ) -> Axes:
     """With `dotted`, the draws of both inputs are factors, and some samples are marked."""
     grid = table.pivot(index="second_factor", columns="first_factor", values="objective")
+    grid = grid.dropna(how="all").dropna(how="all", axis=1)  # such as an efficiency above 100%
     x, y, values = grid.columns - 1, grid.index - 1, np.ma.masked_invalid(grid.to_numpy())
-    if values.count() < 4 or np.ptp(values.compressed()) <= tol.noise(values.max()):
+    if min(grid.shape) < 2 or np.ptp(values.compressed()) <= tol.noise(values.max()):
         raise style.NothingToDraw("The result does not vary with these inputs.")
     (name, unit), target = measured(solution, table.attrs["metric"]), table.attrs["target"]
     ax, entries = style.axes(ax, grid=""), []
@@ -50,16 +55,27 @@ def loss_map(
     words = {each: numbers.amount(each, unit, digits=5) for each in lines.levels if each != target}
     # A line that runs into a label would read as a minus sign.
     labels = {at: style.plain("+" * bool(values.min() < 0 < at) + words[at], 40) for at in words}
-    ax.clabel(
-        lines, list(labels), fmt=labels, fontsize="x-small", colors=style.INK, inline_spacing=12
-    )
-    (base,) = ax.plot(0, 0, "o", color=style.INK, mec="white", ms=7)
+    _level_labels(ax, ax.clabel(lines, list(labels), fmt=labels, inline=False, colors=style.INK))
+    (base,) = ax.plot(0, 0, "o", color=style.INK, mec="white", ms=7, zorder=4)
     entries += [(base, "Base case"), (Line2D([], [], color=style.GREY, lw=0.8), style.plain(name))]
     ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     for axis, selector in zip((ax.xaxis, ax.yaxis), table.attrs["inputs"], strict=True):
         style.fraction(axis, f"Change in {input_title(solution, selector)}"[:44], signed=True)
     style.legend(ax, entries, 4)
     return ax
+
+
+def _level_labels(ax: Axes, labels: Sequence[Text]) -> None:
+    """Upright and above the dots, without any that would touch another or leave the map."""
+    frame = ax.get_window_extent()
+    taken: list[Bbox] = []
+    for label in labels:
+        label.set(rotation=0, fontsize="x-small", zorder=3, in_layout=False)
+        label.set_bbox({"fc": "white", "alpha": 0.8, "lw": 0, "pad": 1})
+        box = label.get_window_extent().padded(4)
+        is_inside = all(frame.contains(*corner) for corner in box.get_points())
+        label.set_visible(is_inside and not box.count_overlaps(taken))
+        taken += [box] if label.get_visible() else []
 
 
 def _name(solution: Solution, selector: str) -> str:

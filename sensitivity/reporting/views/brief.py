@@ -194,7 +194,9 @@ def assumptions(brief: Brief) -> Table | None:
     said = [f"{capital(listing(terms))}."] if terms else []
     if any(" to " in cell for cell in columns[1].cells):
         said.append("A range runs from the lowest place or time to the highest.")
-    said.append("An uncertainty is one standard deviation; an input with none is taken as certain.")
+    said.append("An uncertainty is one standard deviation, and its % is a share of the value.")
+    if not rows["spread"].all():
+        said.append("An input with none is taken as certain.")
     return tables.table("", columns, caption=" ".join(said))
 
 
