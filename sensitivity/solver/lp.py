@@ -59,21 +59,22 @@ def solve_lp(
         session = open_session(arrays, solver="simplex", time_limit=left, **options)
         if basis is not None and not set_basis(session, basis):
             continue
-        status = session.run()
+        claimed = status = session.run()
         if basis is None and status in (Status.INFEASIBLE, Status.UNBOUNDED):
             # Presolve sometimes mistakes the one for the other, and it leaves no basis.
             left = seconds_until(deadline)
             session = open_session(
                 arrays, solver="simplex", presolve="off", time_limit=left, **options
             )
-            claimed, status = status, session.run()
-            if claimed is Status.INFEASIBLE and status is Status.ERROR:
-                # Roundoff can spoil the simplex method's proof. With no objective, presolve has
-                # nothing to mistake infeasibility for.
-                left = seconds_until(deadline)
-                second = open_session(without_objective(arrays), time_limit=left, **options)
-                if second.run() is Status.INFEASIBLE:
-                    return Answer(Status.INFEASIBLE)
+            status = session.run()
+        is_last = not options
+        if status is Status.ERROR and (claimed is Status.INFEASIBLE or is_last):
+            # Roundoff can spoil the simplex method's proof. With no objective it has less of that,
+            # and presolve has nothing to mistake infeasibility for.
+            left = seconds_until(deadline)
+            second = open_session(without_objective(arrays), time_limit=left, **options)
+            if second.run() is Status.INFEASIBLE:
+                return Answer(Status.INFEASIBLE)
         answer = read_answer(session, status)
         if status is not Status.ERROR and (basis is None or not has_lost_digits(arrays, answer)):
             break

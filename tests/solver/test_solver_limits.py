@@ -171,3 +171,11 @@ def test_a_huge_number_outside_the_basis_swamps_nothing(flip):
     assert sn.solve(penalty).objective == flip * 14
     wide = model(flip, [1, 2, 0], [(0, 8e-4), (0, 4e-4), (-9e19, 9e19)], [[1, 1, 0, 1e-3]])
     assert sn.solve(wide).objective == pytest.approx(flip * 14e-4, rel=1e-12)
+
+
+@pytest.mark.parametrize(("need", "status"), [(3, Status.INFEASIBLE), (1, Status.ERROR)])
+def test_an_lp_that_highs_cannot_decide_is_tried_without_its_objective(monkeypatch, need, status):
+    run = Session.run
+    monkeypatch.setattr(Session, "run", lambda s: Status.ERROR if s.arrays.cost.any() else run(s))
+    lower, upper = np.array([0.0, 0, need]), np.array([1, 1, INF])
+    assert lp.solve_lp(linear_program(np.ones(2), lower, upper, np.ones((1, 2)))).status is status
