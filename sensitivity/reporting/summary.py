@@ -91,6 +91,9 @@ def _metrics(solution: Solution) -> dict[str, str]:
 def _plan(solution: Solution) -> str:
     schedule, plan = solution.vocabulary.schedule(solution), solution.vocabulary.plan(solution.plan)
     best = "The best plan" if solution.status == "optimal" else "The best plan found"
+    if statement := solution.case.statement:
+        is_given = statement.decisions is not None
+        best = "The stated plan" if is_given else f"{best} that meets the requirements"
     if schedule is None:
         return f"{best} is: {plan}."
     return f"{best} builds {plan}." if schedule.any(axis=None) else f"{best} is to build nothing."

@@ -75,6 +75,21 @@ def test_every_command_keeps_to_the_statement(run, case, statement):
     assert all(allows(**plan) for plan in plans)
 
 
+@pytest.mark.parametrize("statement", STATEMENTS)
+@pytest.mark.filterwarnings("ignore:The optimum is degenerate")
+def test_kkt_and_the_report_keep_to_the_statement(run, statement):
+    allows, case = STATEMENTS[statement], f"model.lp {statement} -p cost[y]"
+    name, given = statement.removeprefix("--").split()
+    solution = sn.solve("model.lp", **{name: given})
+    gradient = sn.kkt_system(solution, "cost[y]").gradient("objective")
+    assert gradient.to_numpy().ravel() == close([best(allows, 2) - best(allows)])
+    assert run(f"kkt {case}").status == 0
+    text = " ".join(run(f"report {case} --samples 40 --jobs 1 --out report").out.split())
+    words = "stated plan" if "decisions" in statement else "best plan that meets the requirements"
+    assert f"The {words} is" in text
+    assert f"The maximum is {best(allows):g}." in text
+
+
 def test_a_model_in_memory_takes_both_and_is_left_as_it_was():
     exec(SCRIPT, names := {})
     assert sn.solve(names["m"], require=["a>=3"]).objective == 18
