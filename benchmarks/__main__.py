@@ -19,6 +19,7 @@ BENCHMARKS = {
     "pypsa_samples": "frameworks.scigrid",
     "hedge": "hedge.run",
     "answers": "answers.run",
+    "alternatives": "alternatives.run",
     "hedge_mesa": "hedge.mesa",
     "hedge_products": "hedge.many_products",
     "slices": "slices.ontario",

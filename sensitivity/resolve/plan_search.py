@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,7 @@ from sensitivity.core.batch import Batch
 from sensitivity.core.limits import seconds_until
 from sensitivity.core.outcomes import Status
 from sensitivity.core.proof import Proof
+from sensitivity.core.vocabulary import Vocabulary
 from sensitivity.kkt.active_set_method import optimum
 from sensitivity.program.layout import Arrays, without_objective
 from sensitivity.program.program import Program
@@ -46,16 +48,31 @@ class PlanSearch:
         self._search = replace(self._search, node_limit=node_limit)
         if base.nodes < _QUICK and not base.by_blocks:  # heuristics would take most of the time
             self._search = replace(self._search, heuristics=False, quick=True)
-        self._blocks = (
-            BlockSearch.where_it_pays(self.arrays, self.integers) if base.by_blocks else None
-        )
 
-        if self._blocks and base.plan is not None and not self._blocks.begin_at(base.plan):
-            self._blocks = None
+    @cached_property
+    def _blocks(self) -> BlockSearch | None:
+        base = self.base
+        blocks = BlockSearch.where_it_pays(self.arrays, self.integers) if base.by_blocks else None
+        return blocks if blocks and base.plan is not None and blocks.begin_at(base.plan) else None
 
-    def from_one_tree(self, sums: Sparse, count: int) -> list[Best]:
+    def afresh(self) -> "PlanSearch":
+        """A copy with no cuts yet. It lacks the model's words, which may not pickle."""
+        other = copy(self)
+        other.program = replace(self.program, vocabulary=Vocabulary())
+        vars(other).pop("_blocks", None)
+        return other
+
+    def from_one_tree(self, sums: Sparse, count: int, rows: Arrays | None = None) -> list[Best]:
         """See `BlockSearch.next_best`. Empty if the model does not decompose."""
-        return self._blocks.next_best(self._search, sums, count) if self._blocks else []
+        return self._blocks.next_best(self._search, sums, count, rows) if self._blocks else []
+
+    def factor_from_one_tree(
+        self, free: Arrays, sums: Sparse, rows: Arrays, ceiling: float, low: float, step: float
+    ) -> float | None:
+        """See `BlockSearch.largest_factor`. None too if the model does not decompose."""
+        if self._blocks is None:
+            return None
+        return self._blocks.largest_factor(self._search, free, sums, rows, ceiling, low, step)
 
     def repriced(self, arrays: Arrays) -> "PlanSearch":
         """For the same rows and columns with other numbers."""

@@ -101,3 +101,11 @@ class NodeSolver:
         self._session.run()
         highs.setOptionValue("presolve", "off")
         return highs.getModelStatus()
+
+
+def with_inactive_rows(start: Any, count: int, last: int) -> Any:
+    """A `Vertex.start` for the same LP with so many more rows, which come before its `last` few."""
+    wider, rows = highspy.HighsBasis(), start.row_status
+    rows[len(rows) - last : len(rows) - last] = [highspy.HighsBasisStatus.kBasic] * count
+    wider.col_status, wider.row_status = start.col_status, rows
+    return wider

@@ -1,6 +1,8 @@
 """`alternatives`, against enumeration and closed forms."""
 
 import itertools
+import pickle
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,9 +15,10 @@ from hypothesis import strategies as st
 from small_models import BINARY, FREE, POSITIVE, WHOLE, close, model
 
 import sensitivity as sn
+from sensitivity.analysis.alternatives import agenda
 from sensitivity.core.outcomes import Status
 from sensitivity.core.vocabulary import Vocabulary
-from sensitivity.resolve import next_best, plan_search
+from sensitivity.resolve import next_best, plan_search, workers
 from sensitivity.resolve.benders import by_blocks
 
 
@@ -235,6 +238,30 @@ def test_a_pv_plan_is_ranked_by_its_zones_totals_and_a_site_enters_at_its_cost_f
         built = sn.solve(sites, scale={"unit_cost[*,Far]": factor}).variables
         assert built.filter(regex="new_capacity.*Far").any() == is_chosen
     assert np.isnan(dark)
+
+
+def test_with_a_gap_each_plan_is_within_it_of_the_plan_of_that_rank(sites):
+    asked = {"count": 4, "spans": False, "left_out": False}
+    exact = sn.alternatives(sites, **asked).rows["objective"]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The base plan is not the best")
+        rows = sn.alternatives(sn.solve(sites.case, gap=0.3), **asked).rows
+    assert (rows["objective"] + 0.3 * rows["objective"].abs() >= exact - 1e-6).all()
+    assert rows["loss"].iloc[1:].is_monotonic_increasing
+    assert (rows["gap"] <= 0.3).all()
+
+
+def test_searches_that_are_divided_among_workers_find_the_same(sites, monkeypatch):
+    def in_worker(self, tasks, *_):
+        for task in reversed(tasks):
+            yield pickle.loads(pickle.dumps(workers._in_worker(self._pack(), task)))
+
+    together = sn.alternatives(sites, within=0.5)
+    monkeypatch.setattr(agenda, "_SLOW", 0)
+    monkeypatch.setattr(workers.Workers, "run", in_worker)
+    divided = sn.alternatives(sites, within=0.5)
+    for table in ("rows", "spans", "left_out"):
+        pd.testing.assert_frame_equal(getattr(divided, table), getattr(together, table), atol=1e-4)
 
 
 def test_the_command_gives_tables_json_and_a_workbook(pvsens):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sensitivity.analysis.alternatives.agenda import Agenda, Findings, findings
 from sensitivity.analysis.alternatives.result import Alternatives
 from sensitivity.analysis.alternatives.searching import Surroundings
 from sensitivity.analysis.decisions import decisions_of, own_decisions
@@ -26,7 +27,6 @@ from sensitivity.core.batch import Batch
 from sensitivity.core.errors import InputError, listing, option, suggestion, warn
 from sensitivity.core.notes import collects_notes
 from sensitivity.core.outcomes import Method, SolveOptions, Status
-from sensitivity.core.progress import progress
 from sensitivity.core.solution import Solution
 from sensitivity.core.vocabulary import Decision
 from sensitivity.program.program import Program
@@ -90,7 +90,7 @@ def alternatives(
     method : {"auto", "exact", "screened"}
         How any integers that are not committed are chosen in each sample, as for `risk`.
     jobs : int, optional
-        How many local processes to use for the samples. By default one a core.
+        How many local processes to use. By default one a core.
     scheduler : str, optional
         The address of a Dask scheduler to use instead.
 
@@ -126,16 +126,26 @@ def alternatives(
         require_domains(solution.parameters, batch)
 
     around = Surroundings(searches, decisions)
-    searched = [searches.base, *around.ranked(count - 1)]
-    plans = [each for each in searched if each.plan is not None]
-    rows = _rows(solution, program, decisions, around, plans)
     base = around.counts(searches.base)
     chosen = np.sort(np.argsort(base == 0, kind="stable")[:MOST_DECISIONS]).tolist()
     wanted = [j for j in chosen if not base[j] and decisions[j].name in forcing]
-    absent = _left_out(searches, decisions, around, wanted, cost_factors)
-    room = _spans(searches, decisions, around, chosen if spans else [], within)
+    priced = [j for j in wanted if cost_factors and decisions[j].capital_costs]
+    ceiling = _ceiling(searches.base, within)
+    agenda = Agenda(count - 1, wanted, priced, chosen if spans else [], ceiling)
+    found = findings(around, agenda, options, solution.cost.search)
+    searched = [searches.base, *found.ranked]
+    plans = [each for each in searched if each.plan is not None]
+    rows = _rows(solution, program, decisions, around, plans)
+    absent = _left_out(searches.base, decisions, around, found)
+    room = _spans(base, decisions, around, found)
 
     warnings = list(_on_limits(rows, searched[-1], room, absent))
+    others = [*plans, *found.forced.values()]
+    if (gain := -min(_loss(each, searches.base) for each in others)) > 0:
+        warnings.append(
+            f"The base plan is not the best: another is better by {gain:,.6g}, so its loss is "
+            f"negative. Solve with a smaller {option('gap')} or a longer {option('time_limit')}."
+        )
     statuses = [*(str(each.status) for each in searched), *room["status"], *absent["status"]]
     if len(searched) < count:
         notes.append(_on_fewer(len(rows), bool(around.whole.any())))
@@ -210,9 +220,18 @@ def _wanted(decisions: Sequence[Decision], left_out: bool | Collection[str]) -> 
     return wanted
 
 
+def _roundoff(base: Best) -> float:
+    """Objectives that are no further apart are tied."""
+    return max(tol.noise(base.objective), base.proof.roundoff)
+
+
+def _ceiling(base: Best, within: float) -> float:
+    return base.objective + within * abs(base.objective) + _roundoff(base)
+
+
 def _loss(found: Best, base: Best) -> float:
     loss = found.objective - base.objective
-    return 0.0 if abs(loss) <= max(tol.noise(base.objective), base.proof.roundoff) else loss
+    return 0.0 if abs(loss) <= _roundoff(base) else loss
 
 
 def _committed(solution: Solution, program: Program, found: Best, commit: Any) -> Floats:
@@ -269,44 +288,28 @@ def _change(decisions: Sequence[Decision], base: Floats, values: Floats) -> str:
 
 
 def _left_out(
-    searches: PlanSearch,
-    decisions: Sequence[Decision],
-    around: Surroundings,
-    chosen: list[int],
-    cost_factors: bool,
+    base: Best, decisions: Sequence[Decision], around: Surroundings, found: Findings
 ) -> pd.DataFrame:
     rows = []
-    with progress("Decisions left out", len(chosen)) as advance:
-        for j in chosen:
-            each, found = decisions[j], around.forced(j)
-            loss = np.nan if found.plan is None else _loss(found, searches.base)
-            is_priced = cost_factors and each.capital_costs
-            factor, ended = around.cost_factor(j) if is_priced else (np.nan, Status.OPTIMAL)
-            status = found.status if ended is Status.OPTIMAL else ended
-            amount = around.steps[j] * around.least_count(j)
-            rows.append((each.name, loss, factor, amount, each.unit, each.title, str(status)))
-            advance(1)
+    for j, forced in sorted(found.forced.items()):
+        each, loss = decisions[j], np.nan if forced.plan is None else _loss(forced, base)
+        factor, ended = found.factors.get(j, (np.nan, Status.OPTIMAL))
+        status = forced.status if ended is Status.OPTIMAL else ended
+        amount = around.steps[j] * around.least_count(j)
+        rows.append((each.name, loss, factor, amount, each.unit, each.title, str(status)))
     columns = ["decision", "loss", "cost_factor", "amount", "unit", "title", "status"]
     return pd.DataFrame(rows, columns=columns).set_index("decision")
 
 
 def _spans(
-    searches: PlanSearch,
-    decisions: Sequence[Decision],
-    around: Surroundings,
-    chosen: list[int],
-    within: float,
+    base: Floats, decisions: Sequence[Decision], around: Surroundings, found: Findings
 ) -> pd.DataFrame:
-    base, rows = searches.base, []
-    roundoff = max(tol.noise(base.objective), base.proof.roundoff)  # so that ties are within
-    ceiling, counts = base.objective + within * abs(base.objective) + roundoff, around.counts(base)
-    with progress("Spans", len(chosen)) as advance:
-        for j in chosen:
-            (low, below), (high, above) = (around.end(j, side, ceiling) for side in (-1, 1))
-            each, status = decisions[j], above if below is Status.OPTIMAL else below
-            amounts = around.steps[j] * np.array([counts[j], low, high]) + 0.0
-            rows.append((each.name, *amounts, each.unit, each.title, str(status)))
-            advance(1)
+    rows = []
+    for j in sorted({j for j, _ in found.ends}):
+        (low, below), (high, above) = found.ends[j, -1], found.ends[j, 1]
+        each, status = decisions[j], above if below is Status.OPTIMAL else below
+        amounts = around.steps[j] * np.array([base[j], low, high]) + 0.0
+        rows.append((each.name, *amounts, each.unit, each.title, str(status)))
     columns = ["decision", "value", "low", "high", "unit", "title", "status"]
     return pd.DataFrame(rows, columns=columns).set_index("decision")
 

@@ -1,6 +1,8 @@
 """The searches around an optimum. Each solution that one finds can spare another its work."""
 
 from collections.abc import Sequence
+from copy import copy
+from itertools import takewhile
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +12,7 @@ from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.outcomes import Status
 from sensitivity.core.progress import progress
 from sensitivity.core.vocabulary import Decision
+from sensitivity.program.factor import largest_factor
 from sensitivity.program.layout import Arrays, linear_program
 from sensitivity.program.rows import limits
 from sensitivity.resolve.next_best import next_best
@@ -25,10 +28,10 @@ class Surroundings:
     """Decisions are counted in their steps, so that a whole-numbered one is a whole number."""
 
     def __init__(self, searches: PlanSearch, decisions: Sequence[Decision]) -> None:
-        self._program, self._searches, self._decisions = searches.program, searches, decisions
+        self._searches, self._decisions = searches, decisions
         self.whole = np.array([each.step > 0 for each in decisions])
         self.steps = np.array([each.step or 1.0 for each in decisions])
-        place = {name: at for at, name in enumerate(self._program.columns)}
+        place = {name: at for at, name in enumerate(searches.program.columns)}
         columns = [place[name] for each in decisions for name in each.variables]
         rows = np.repeat(np.arange(len(decisions)), [len(each.variables) for each in decisions])
         shape = len(decisions), len(place)
@@ -36,7 +39,15 @@ class Surroundings:
         self._lower, self._upper = self._bounds()
         self._known: list[tuple[float, Floats]] = []  # each solution's objective and counts
         self._forced: dict[int, Best] = {}
+        self._ranked: list[Best] = []
         self._keep(searches.base)
+
+    def afresh(self) -> "Surroundings":
+        """A copy that knows only the base plan, and can be sent to another process."""
+        other = copy(self)
+        other._searches, other._known = self._searches.afresh(), self._known[:1]
+        other._forced, other._ranked = {}, []
+        return other
 
     def counts(self, found: Best) -> Floats:
         counts = self._sums @ found.answer.x[: self._sums.shape[1]]
@@ -51,15 +62,20 @@ class Surroundings:
             found = next_best(
                 self._searches, self._sums[at], self._lower[at], self._upper[at], count
             )
-        return [self._keep(each) for each in found]
+        # With a gap, a later search can find a better plan than an earlier one did.
+        self._ranked = sorted(map(self._keep, found), key=lambda each: each.objective)
+        return self._ranked
 
     def least_count(self, j: int) -> float:
         """One step. A continuous decision has no least amount, so one unit, if it has the room."""
         return float(self._upper[j] if 0 < self._upper[j] < 1 else 1.0)
 
     def forced(self, j: int) -> Best:
-        """The best plan with at least the least count of a decision."""
-        self._forced[j] = self._keep(self._searches.best(self._forcing(j)))
+        """The best plan with at least the least count of a decision. No plan is skipped in the
+        ranking, so the first there that has it needs no search."""
+        proven = takewhile(lambda each: each.status is Status.OPTIMAL, self._ranked)
+        found = next((each for each in proven if self.whole[j] and self.counts(each)[j] > 0), None)
+        self._forced[j] = found or self._keep(self._best_with(j))
         return self._forced[j]
 
     def end(self, j: int, side: int, ceiling: float) -> tuple[float, Status]:
@@ -91,7 +107,7 @@ class Surroundings:
         base plan. Each such plan gives the largest factor at which it stays so, and the next trial
         is above that. NaN if it is not chosen even at no cost.
         """
-        searches, program = self._searches, self._program
+        searches, program = self._searches, self._searches.program
         positions, ceiling = self._cost_entries(j), searches.base.objective
 
         def at(factor: float) -> Arrays:
@@ -102,14 +118,18 @@ class Surroundings:
         free, forced = at(0.0), self._forced[j]
         low, high, trials = -np.inf, 1.0, 0
         if forced.plan is not None:
-            low = _largest_factor(free, searches.arrays, forced.answer.x, ceiling)
+            low = largest_factor(free, searches.arrays, forced.answer.x[: len(free.cost)], ceiling)
+        sums, rows = self._sums[self.whole], self._forcing(j)
+        by_tree = searches.factor_from_one_tree(free, sums, rows, ceiling, low, _FACTOR_STEP)
+        if by_tree is not None:
+            return by_tree if by_tree >= 0 else np.nan, Status.OPTIMAL
         while low + _FACTOR_STEP < high:
             halves = trials >= _SMALL_STEPS and trials % 2
             trial = 0.0 if low < 0 else (low + high) / 2 if halves else low + _FACTOR_STEP
-            found = searches.repriced(at(trial)).any_within(ceiling, self._forcing(j))
+            found = searches.repriced(at(trial)).any_within(ceiling, rows)
             trials += 1
             if found.plan is not None:
-                low = max(trial, _largest_factor(free, searches.arrays, found.answer.x, ceiling))
+                low = max(trial, largest_factor(free, searches.arrays, found.answer.x, ceiling))
             elif found.status is not Status.INFEASIBLE:
                 return np.nan, found.status
             elif low < 0:
@@ -119,7 +139,10 @@ class Surroundings:
         return low, Status.OPTIMAL
 
     def _cost_entries(self, j: int) -> Ints:
-        parameters, costs = self._program.parameters, dict(self._decisions[j].capital_costs)
+        parameters, costs = (
+            self._searches.program.parameters,
+            dict(self._decisions[j].capital_costs),
+        )
         entries = [
             position
             for family in parameters.families
@@ -130,6 +153,13 @@ class Surroundings:
             if label[-1] == costs[family.name]
         ]
         return np.array(entries, dtype=np.intp)
+
+    def _best_with(self, j: int) -> Best:
+        """The tree of the ranking is quicker than rounds of whole searches, where it serves."""
+        rows, sums = self._forcing(j), self._sums[self.whole]
+        found = self._searches.from_one_tree(sums, 1, rows) if self.whole[j] else []
+        is_settled = found and found[0].status is not Status.ERROR
+        return found[0] if is_settled else self._searches.best(rows)
 
     def _forcing(self, j: int) -> Arrays:
         return limits(self._sums[[j]], np.array([self.least_count(j)]), np.array([np.inf]))
@@ -142,7 +172,7 @@ class Surroundings:
     def _bounds(self) -> tuple[Floats, Floats]:
         """Of each count, by its variables' bounds. A sum of variables that the model's words name
         also gets what the rows on committed variables allow, such as its budget."""
-        program, arrays = self._program, self._searches.arrays
+        program, arrays = self._searches.program, self._searches.arrays
         count = len(arrays.cost)
         lower, upper = self._sums @ arrays.lower[:count], self._sums @ arrays.upper[:count]
         planned = np.isin(program.columns.families, list(program.vocabulary.committed))
@@ -157,18 +187,3 @@ class Surroundings:
         lower[self.whole] = np.ceil(lower[self.whole] - tol.NEGLIGIBLE)
         upper[self.whole] = np.floor(upper[self.whole] + tol.NEGLIGIBLE)
         return lower, upper
-
-
-def _largest_factor(free: Arrays, full: Arrays, x: Floats, ceiling: float) -> float:
-    """Up to 1, at which x is feasible and under the ceiling. `free` and `full` are the model at
-    the factors 0 and 1, and its objective and rows are linear in the factor."""
-    start, end = (np.append(each.objective(x), each.matrix @ x) for each in (free, full))
-    lower, upper = (
-        np.append(-np.inf, full.lower[len(x) :]),
-        np.append(ceiling, full.upper[len(x) :]),
-    )
-    moves = start != end
-    if not moves[0] and start[0] > ceiling + tol.noise(ceiling):
-        return -np.inf
-    limit = np.where(end > start, upper, lower)
-    return float(((limit - start)[moves] / (end - start)[moves]).min(initial=1.0))

@@ -18,6 +18,7 @@ from sensitivity.core import tolerances as tol
 from sensitivity.core.arrays import Floats, Ints, Sparse
 from sensitivity.core.limits import seconds_until
 from sensitivity.core.outcomes import Status
+from sensitivity.program.factor import at_factor, largest_factor
 from sensitivity.program.layout import Arrays, linear_program, without_objective
 from sensitivity.resolve.benders.criterion import Criterion
 from sensitivity.resolve.benders.decomposition import Choice, Decomposition, tidied
@@ -34,6 +35,7 @@ _FEWEST_COLUMNS, _COLUMNS_PER_INTEGER, _MOST_INTEGERS = 5_000, 50, 400
 _LARGEST_SHARE = 0.5
 _MOST_ROUNDS = 300  # of one search; after that, the whole model is searched
 _CONFIRMING = 5  # seconds past a time limit in which to confirm the plan found by then
+_DIVING = 0.02  # a gap at which a tree soon finds some plan, where any under a ceiling will do
 _CONCLUSIVE = Status.OPTIMAL, Status.INFEASIBLE, Status.TIME_LIMIT, Status.NODE_LIMIT
 
 
@@ -113,34 +115,63 @@ class BlockSearch:
         benders.master.add_cuts(plan, self._criterion)
         return benders.start.is_feasible
 
-    def next_best(self, search: Search, sums: Sparse, count: int) -> list[Best]:
+    def next_best(
+        self, search: Search, sums: Sparse, count: int, rows: Arrays | None = None
+    ) -> list[Best]:
         """Up to so many plans, the best first, that differ in one of these sums of columns from
         the plan begun at and from each other. One that has no plan ends the list: it is infeasible
-        if there are no more, and an error if the cuts cannot settle that."""
-        parts, benders, inner = self._split, self._decomposition, self._begin(search)
-        assert benders is not None
-        self._deadline = np.inf  # the tree keeps its own time
-        weights = (sums @ parts.expansion).toarray()
-        telling, found = weights[:, : parts.width].round(), []
-        is_whole = np.allclose(weights[:, : parts.width], telling, 0, tol.SAME)
-        if not is_whole or (telling < 0).any() or weights[:, parts.width :].any():
+        if there are no more, and an error if the cuts cannot settle that. Any `rows` are on
+        the model's columns, and restrict this search alone."""
+        if (tree := self._tree(search, sums, rows)) is None:
             return [Best.failed(Status.ERROR)]
-        counts = (np.isin(np.arange(parts.width), group) for group in inner.counts)
-        others = [each for each in counts if not (each == telling).all(axis=1).any()]
-        branched = sparse.csr_array(np.vstack([*others, telling]))
-        size = benders.start.size(self._criterion) or 1.0
-        tree = Enumeration(benders, self._criterion, self._first, branched, size)
+        benders = self._decomposition
+        assert benders is not None
+        plans, found = tree.plans(search.gap, search.time_limit / 2), []
         try:
-            for choice in islice(
-                tree.plans(len(telling), benders.start.plan, search.time_limit / 2), count
-            ):
-                allowing = replace(choice, proof=replace(choice.proof, allowed_gap=search.gap))
-                if (best := self._confirmed(allowing, search, benders.master)) is None:
+            for choice in islice(plans, count):
+                if (best := self._confirmed(choice, search, benders.master)) is None:
                     raise GaveUpError
                 found.append(best)
         except (GaveUpError, _SubproblemError):
             return [*found, Best.failed(Status.ERROR)]
         return found if len(found) == count else [*found, Best.failed(Status.INFEASIBLE)]
+
+    def largest_factor(
+        self,
+        search: Search,
+        free: Arrays,
+        sums: Sparse,
+        rows: Arrays,
+        ceiling: float,
+        low: float,
+        step: float,
+    ) -> float | None:
+        """The largest factor on a cost, up to 1 and to within `step`, at which a plan that meets
+        `rows` is under the ceiling. `free` is the model at the factor 0, and `low` is known to be
+        reached. Below 0 if there is none, and None if the cuts cannot settle it.
+
+        A higher factor makes no plan better or feasible, so one tree serves while it is raised.
+        """
+        other = self.where_it_pays(free, self._integers)
+        if other is None or not _is_same(self._second, other._second):
+            return None
+        start, end = other._restricted(rows), self._restricted(rows)
+        if start is None or end is None or not _has_same_bounds(start, end):
+            return None
+        if (tree := self._tree(search, sums, rows, ceiling)) is None:
+            return None
+        tree.narrow(at_factor(start, end, trial := 0.0 if low < 0 else low + step))
+        plans = tree.plans(_DIVING, search.time_limit / 2)
+        try:
+            while trial < 1 and (choice := next(plans, None)):
+                best = choice.best
+                assert best is not None
+                room = ceiling - best.objective(self._criterion) + best.first_cost
+                low = max(trial, largest_factor(start, end, best.plan, room))
+                tree.narrow(at_factor(start, end, trial := low + step))
+        except (GaveUpError, _SubproblemError):
+            return None
+        return low
 
     def within(self, search: Search, ceiling: float, rows: Arrays) -> Best | None:
         """Any plan that meets `rows` with an objective of at most `ceiling`. None if the cuts
@@ -186,6 +217,25 @@ class BlockSearch:
         place = np.zeros(len(self._arrays.cost), dtype=np.intp)
         place[self._integers] = np.arange(self._split.width)
         return replace(search, counts=tuple(place[group] for group in search.counts))
+
+    def _tree(
+        self, search: Search, sums: Sparse, rows: Arrays | None, ceiling: float = np.inf
+    ) -> Enumeration | None:
+        """None unless the sums, and any rows, are of the master's integers alone."""
+        parts, benders, inner = self._split, self._decomposition, self._begin(search)
+        assert benders is not None
+        self._deadline = np.inf  # the tree keeps its own time
+        weights = (sums @ parts.expansion).toarray()
+        telling = weights[:, : parts.width].round()
+        is_whole = np.allclose(weights[:, : parts.width], telling, 0, tol.SAME)
+        if not is_whole or (telling < 0).any() or weights[:, parts.width :].any():
+            return None
+        if (stage := self._first_stage(rows, None)) is None:
+            return None
+        counts = (np.isin(np.arange(parts.width), group) for group in inner.counts)
+        others = [each for each in counts if not (each == telling).all(axis=1).any()]
+        branched = sparse.csr_array(np.vstack([*others, telling]))
+        return Enumeration(benders, self._criterion, stage[0], branched, len(telling), ceiling)
 
     def _started(self, plan: Floats) -> Decomposition:
         if self._decomposition is None:
@@ -290,9 +340,13 @@ class BlockSearch:
         return replace(arrays, offset=first.offset)
 
 
+def _has_same_bounds(one: Arrays, other: Arrays) -> bool:
+    return np.array_equal(one.lower, other.lower) and np.array_equal(one.upper, other.upper)
+
+
 def _is_same(one: Arrays, other: Arrays) -> bool:
-    vectors = (one.cost, other.cost), (one.lower, other.lower), (one.upper, other.upper)
-    return all(np.array_equal(*pair) for pair in vectors) and not (one.matrix != other.matrix).nnz
+    has_same_vectors = np.array_equal(one.cost, other.cost) and _has_same_bounds(one, other)
+    return has_same_vectors and not (one.matrix != other.matrix).nnz
 
 
 def best_plan_by_blocks(

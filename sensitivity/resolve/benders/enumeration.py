@@ -3,7 +3,8 @@
 The open node with the least bound is taken first, so a whole plan whose cuts are exact is the best
 of all that remain. Cuts are added as the tree grows (branch and Benders cut). A solver would start
 a new tree for each round of cuts and for each plan, and would need binaries to rule a plan out.
-Here a node is split until it is that plan alone, and is then dropped.
+Here the sums that tell plans apart are fixed before anything else is branched on. So the nodes of a
+plan that has been given hold no other plan, and are simply dropped.
 """
 
 import heapq
@@ -24,9 +25,10 @@ from sensitivity.program.layout import Arrays, without_objective
 from sensitivity.program.rows import joined, limits
 from sensitivity.resolve.benders.criterion import Criterion
 from sensitivity.resolve.benders.decomposition import Choice, Decomposition, tidied
+from sensitivity.resolve.benders.valuation import Valuation
 from sensitivity.solver.lp import solve_lp
 from sensitivity.solver.milp import Search, best_plan
-from sensitivity.solver.nodes import NodeSolver, Vertex
+from sensitivity.solver.nodes import NodeSolver, Vertex, with_inactive_rows
 
 _MOST_NODES = 30_000  # for one plan; a solver's own cuts and heuristics may then do better
 _NODES_A_ROUND = 200  # between fractional plans that are valued, once those add little
@@ -39,23 +41,34 @@ class GaveUpError(Exception):
 
 @dataclass(frozen=True, order=True)
 class _Node:
-    bound: float
-    number: int
+    rank: float  # its bound, rounded down to a multiple of any gap that is allowed
+    number: int  # falling, so that of equal ranks the newest is first and the search dives
+    bound: float = field(compare=False)
     lower: Floats = field(compare=False)  # of each whole number that can be branched on
     upper: Floats = field(compare=False)
     point: Floats = field(compare=False)  # its LP's optimum, in the master's own terms
     cuts: int = field(compare=False)  # how many that LP had
+    first: Arrays = field(compare=False)  # and its first stage
     basis: Any = field(compare=False)
 
 
 class Enumeration:
     def __init__(
-        self, benders: Decomposition, criterion: Criterion, first: Arrays, sums: Sparse, size: float
+        self,
+        benders: Decomposition,
+        criterion: Criterion,
+        first: Arrays,
+        sums: Sparse,
+        telling: int,
+        ceiling: float,
     ) -> None:
         """All of the first stage's columns are integers. `sums` of them, with whole weights above
-        0, are branched on as well. The master must have a cut for each group."""
+        0, are branched on as well, and the last `telling` of those tell plans apart. Only plans
+        under the ceiling count. The master must have a cut for each group."""
         self._benders, self._master, self._criterion = benders, benders.master, criterion
-        self._first, self._sums, self._size, self._width = first, sums, size, len(first.cost)
+        self._first, self._sums, self._width = first, sums, len(first.cost)
+        self._telling, self._ceiling = telling, ceiling
+        self._size = benders.start.size(criterion) or 1.0
         self._wholes = np.vstack([np.eye(self._width), sums.toarray()])
         self._numbers, self._loaded = count(), -1
         # Pseudo-costs: the bound's rise for a unit of branching, as a sum and a count, down and up.
@@ -63,50 +76,66 @@ class Enumeration:
             np.zeros((2, len(self._wholes))),
             np.zeros((2, len(self._wholes))),
         )
-        self.nodes = 0
+        self.nodes, self._band = 0, 0.0
 
-    def plans(self, telling: int, given: Floats, seconds: float) -> Iterator[Choice]:
-        """Those that differ from a `given` plan, and from each other, in one of the last `telling`
-        sums. Each may take so many seconds."""
-        width, wholes, first = self._width, self._wholes, self._first
-        told = np.arange(len(wholes) - telling, len(wholes))
-        seen = {(wholes[told] @ given + 0.0).tobytes()}
+    def narrow(self, first: Arrays) -> None:
+        """Go on with a first stage that makes no plan cheaper or feasible, so that every bound
+        still holds. The plan that was given last may then come again."""
+        self._first, self._loaded = first, -1
+
+    def plans(self, gap: float, seconds: float) -> Iterator[Choice]:
+        """Those that differ from the plan begun at, and from each other, in a telling sum. Each is
+        the best of the rest to within `gap`, and may take so many seconds."""
+        width, wholes, given = self._width, self._wholes, self._benders.start
+        self._band = gap / 2 * abs(given.objective(self._criterion))
+        told = np.arange(len(wholes) - self._telling, len(wholes))
+        seen = {(wholes[told] @ given.plan + 0.0).tobytes()}
         heap: list[_Node] = []
         self._push(heap, *self._root_bounds())
         last_node, next_round, deadline = _MOST_NODES, 0, time.monotonic() + seconds
         while heap:
-            node = heapq.heappop(heap)
+            node, first = heapq.heappop(heap), self._first
             if self.nodes > last_node or time.monotonic() > deadline:
                 raise GaveUpError
             values = wholes @ node.point[:width]
             fractional = np.abs(values - values.round()) > tol.SOLVER_ACCURACY
             key = (values[told].round() + 0.0).tobytes()
-            if self._master.breaks_a_cut(node.point, node.cuts):
-                self._push(heap, node.lower, node.upper)
-            elif not fractional[told].any() and key in seen:
-                self._rule_out(heap, node, told, values.round())
+            is_decided = (node.lower == node.upper)[told].all()
+            if node.first is not first or self._master.breaks_a_cut(node.point, node.cuts):
+                self._push(heap, node.lower, node.upper, node)
+            elif not fractional[told].any() and (key in seen or not is_decided):
+                alone = self._set_apart(heap, node, told, values.round())
+                if key not in seen:
+                    heapq.heappush(heap, alone)
             elif fractional.any():
                 if self.nodes >= next_round:
                     if self._tightens(node):
-                        self._push(heap, node.lower, node.upper)
+                        self._push(heap, node.lower, node.upper, node)
                         continue
                     next_round = self.nodes + _NODES_A_ROUND
-                self._branch(heap, node, values, np.flatnonzero(fractional))
+                among = np.flatnonzero(fractional) if is_decided else told[fractional[told]]
+                self._branch(heap, node, values, among)
             else:
                 cuts, plan = self._master.cut_count, tidied(values[:width], first, np.arange(width))
-                found = self._benders.value(plan)
+                found = self._value(plan)
                 self._master.add_cuts(plan, self._criterion, node.point)
                 if self._master.cut_count > cuts:
-                    self._push(heap, node.lower, node.upper)
+                    self._push(heap, node.lower, node.upper, node)
                     continue
                 if not found.is_feasible:
                     raise GaveUpError
                 roundoff = tol.OBJECTIVE_ROUNDOFF * self._size
                 objective = found.objective(self._criterion)
-                yield Choice(found, Proof(objective, node.bound, Status.OPTIMAL, 0.0, roundoff))
-                seen.add(key)
-                heapq.heappush(heap, node)
+                bound = min(each.bound for each in (node, *heap))
+                yield Choice(found, Proof(objective, bound, Status.OPTIMAL, gap, roundoff))
+                if self._first is first:
+                    seen.add(key)
+                else:
+                    self._push(heap, node.lower, node.upper, node)
                 last_node, deadline = self.nodes + _MOST_NODES, time.monotonic() + seconds
+
+    def _value(self, plan: Floats) -> Valuation:
+        return replace(self._benders.value(plan), first_cost=self._first.objective(plan))
 
     def _root_bounds(self) -> tuple[Floats, Floats]:
         """Finite where the first stage makes them so, which the dual simplex method prefers."""
@@ -123,10 +152,7 @@ class Enumeration:
             tidied(node.point[: self._width], self._first, np.empty(0, np.intp)),
             self._master.cut_count,
         )
-        if (
-            not self._benders.value(plan).objective(self._criterion) - node.bound
-            < _WORTHWHILE * self._size
-        ):
+        if not self._value(plan).objective(self._criterion) - node.bound < _WORTHWHILE * self._size:
             self._master.add_cuts(plan, self._criterion, node.point)
         return self._master.cut_count > cuts
 
@@ -144,14 +170,15 @@ class Enumeration:
                 self._rises[side, j] += (child.bound - node.bound) / moves[side, j]
                 self._tries[side, j] += 1
 
-    def _rule_out(self, heap: list[_Node], node: _Node, told: Ints, values: Floats) -> None:
-        """All of a node but the plans with these values of the telling sums."""
+    def _set_apart(self, heap: list[_Node], node: _Node, told: Ints, values: Floats) -> _Node:
+        """The part of a node with these values of the telling sums. The rest joins the heap."""
         lower, upper = node.lower.copy(), node.upper.copy()
         for j in told:
             rest = replace(node, lower=lower, upper=upper)
             self._child(heap, rest, j, -np.inf, values[j] - 1)
             self._child(heap, rest, j, values[j] + 1, np.inf)
             lower[j] = upper[j] = values[j]
+        return replace(node, lower=lower, upper=upper)
 
     def _child(
         self, heap: list[_Node], node: _Node, j: int, low: float, high: float
@@ -163,10 +190,12 @@ class Enumeration:
     def _push(
         self, heap: list[_Node], lower: Floats, upper: Floats, parent: _Node | None = None
     ) -> _Node | None:
-        """Solve a node, and add it unless it is infeasible."""
+        """Solve a node, and add it unless it is infeasible or over the ceiling."""
         if self._loaded != (cuts := self._master.cut_count):
             self._load()
-        basis = parent.basis if parent and parent.cuts == cuts else None
+        basis = parent.basis if parent else None
+        if parent and basis is not None and parent.cuts < cuts:
+            basis = with_inactive_rows(basis, cuts - parent.cuts, self._sums.shape[0])
         found = self._solver.solve(lower, upper, basis, np.inf)
         if found.status is Status.ERROR:
             found = self._solved_afresh(lower, upper)
@@ -176,8 +205,11 @@ class Enumeration:
         if found.status is not Status.OPTIMAL:
             raise GaveUpError
         point = np.append(found.x[: self._width], self._unit * found.x[self._width :])
-        bound = found.objective * self._unit
-        node = _Node(bound, -next(self._numbers), lower, upper, point, cuts, found.start)
+        if (bound := found.objective * self._unit) > self._ceiling:
+            return None
+        rank = bound // self._band if self._band > tol.SAME * self._size else bound
+        number = -next(self._numbers)
+        node = _Node(rank, number, bound, lower, upper, point, cuts, self._first, found.start)
         heapq.heappush(heap, node)
         return node
 
