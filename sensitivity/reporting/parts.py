@@ -94,7 +94,8 @@ class Parts:
 
     def own_risk(self, found: Report) -> Report:
         """That of the plan shown: committed, wherever there is something to commit."""
-        own = self._risk(found, plan="commit" if self._work.commits else self._work.plan)
+        work = self._work  # with no samples, one run gives the scenarios of both kinds
+        own = self._risk(found, plan="commit" if work.commits and work.samples else work.plan)
         draws = uncertain_inputs(found.solution, self._parameters, found.settings["sigma"]).draws
         return replace(found, risk=own, own_risk=own, draws=draws)
 
