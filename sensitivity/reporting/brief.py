@@ -11,7 +11,6 @@ import pandas as pd
 from sensitivity.analysis.risk.uncertainty import Draw
 from sensitivity.analysis.tails import value_met, worst_first
 from sensitivity.core.errors import listing
-from sensitivity.core.parameters import entry_name
 from sensitivity.core.selectors import Selection, select
 from sensitivity.core.solution import Solution
 from sensitivity.core.vocabulary import Decision
@@ -44,6 +43,7 @@ class Brief:
     # samples with `no_value`. P90 is what 90% of the samples meet or do better than.
     returns: pd.DataFrame
     samples: int
+    spreads_stated: bool  # if not, the samples show sensitivity and no real risk
     chance_of_loss: float | None
     overruns: dict[str, float]  # the chance of passing each limit; such a sample keeps its value
     # By site: MW of `pv` and of `storage`, the `years` of building, and the first year's
@@ -66,7 +66,7 @@ class Brief:
 
 def brief_of(found: Analyses) -> Brief:
     solution, flows = found.solution, found.solution.cash_flows
-    risk = None if found.whole_matrix else found.own_risk
+    risk = None if found.whole_matrix or _builds_nothing(solution) else found.own_risk
     samples = None if risk is None else risk.samples
     committed = risk and risk.methods.get("committed")
     spent = None if flows is None else flows.filter([CAPITAL, "capital"])
@@ -79,6 +79,7 @@ def brief_of(found: Analyses) -> Brief:
         float(flows[LOAN].sum()) if flows is not None and LOAN in flows else None,
         _returns(solution, samples),
         0 if samples is None else len(samples),
+        bool(found.settings.get("sigma") or solution.case.uncertainty),
         committed.chance_of_loss if committed else risk and risk.chance_of_loss,
         {_limit(solution, n): p for n, p in ((committed and committed.breaches) or {}).items()},
         sites,
@@ -89,6 +90,12 @@ def brief_of(found: Analyses) -> Brief:
         drivers,
         list(dict.fromkeys(_cautions(found))),
     )
+
+
+def _builds_nothing(solution: Solution) -> bool:
+    """Such a plan has no risk to show, and that it has no IRR is no news."""
+    capacity = solution.vocabulary.capacity(solution.plan)
+    return bool(capacity) and not any(capacity.values()) and not solution.objective
 
 
 def _returns(solution: Solution, samples: pd.DataFrame | None) -> pd.DataFrame:
@@ -155,9 +162,9 @@ def _sites(found: Analyses) -> pd.DataFrame:
     sites = pd.DataFrame({"pv": pv.sum(), "storage": storage.sum(), "years": years})
 
     def first(family: str, site: str) -> float:
-        parameters = found.solution.parameters
-        at = select(parameters, entry_name(family, (site,))).positions
-        return float(parameters.values[at[0]])
+        # Not by a selector, which is ambiguous if a site is named like a year.
+        (named_so,) = (each for each in found.solution.parameters.families if each.name == family)
+        return float(named_so.values[[label[-1] for label in named_so.labels].index(site)])
 
     for each, site in _pv_decisions(found.solution):
         sites.loc[site, "capacity_factor"] = first("pv_capacity_factor", site)
@@ -239,7 +246,8 @@ def _spread(draws: list[Draw], unit: str) -> str:
         return ""
     draw, sd = draws[0], draws[0].marginal.sd
     size = numbers.amount(sd, unit, change=True, digits=2)
-    size = f"{numbers.figure(100 * sd, 2)}%" if draw.move.kind == "scale" else size
+    if draw.move.kind == "scale":  # beside a value in percent, "4%" could be read as points
+        size = f"{numbers.figure(100 * sd, 2)}%" + " of its value" * (unit == numbers.FRACTION)
     return f"±{size}{', each year anew' if len(draws) > 1 else ''}"
 
 
@@ -247,6 +255,8 @@ def _cautions(found: Analyses) -> Iterator[str]:
     """The notes that bear on the decision, without what they tell an analyst to type."""
     titles = found.solution.vocabulary.titles
     for note in summary.notes_on_case(found):
+        if note.startswith("There is no ") and _builds_nothing(found.solution):
+            continue
         sentences = re.split(r"(?<=\.) (?=[A-Z`]|\w+_)", note)
         while len(sentences) > 1 and _CODE.search(sentences[-1]):
             sentences.pop()

@@ -4,13 +4,18 @@ import html
 import re
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
+from matplotlib.figure import Figure
 
 import sensitivity as sn
 from sensitivity.reporting import contents, page
 from sensitivity.reporting import report as reporting
+from sensitivity.reporting.analyses import Analyses
 from sensitivity.reporting.brief import brief_of
+from sensitivity.reporting.figures.brief import loss_map
 from sensitivity.reporting.pictures import Gallery
+from sensitivity.reporting.views.brief import key_figures, on_risk
 
 pytestmark = pytest.mark.filterwarnings("ignore::sensitivity.SensitivityWarning")
 
@@ -132,3 +137,55 @@ def test_a_figure_that_is_quoted_twice_is_the_same_both_times(parts):
     ):
         values = [*quoted(first, *ours), *quoted(second, *theirs)]
         assert values == pytest.approx(values[:1] * len(values), rel=5.1 * 10**-digits), ours
+
+
+def test_a_site_may_be_named_like_a_year(tmp_path):
+    (tmp_path / "case.toml").write_text(CASE)
+    (tmp_path / "zones.csv").write_text(ZONES.replace("Shady,0.22,1000", "2030,0.22,1100"))
+    sites = brief_of(Analyses(sn.solve(tmp_path), tmp_path, {})).sites
+    assert list(sites.loc["2030", ["capacity_factor", "cost"]]) == [0.22, 1100]
+
+
+def test_a_map_that_is_all_loss_is_shown_as_a_loss(found):
+    table = found.loss_map.copy()
+    table["objective"] -= 2 * table["objective"].max()
+    ax = loss_map(found.solution, table, found.own_risk, False, ax=Figure().subplots())
+    legends = [*ax.figure.legends, *filter(None, [ax.get_legend()])]
+    assert "A loss" in [text.get_text() for each in legends for text in each.get_texts()]
+
+
+def supply_report(folder, domain, **options):
+    """Two plants of 110 meet a demand of 105. One is enough, until demand passes 110."""
+    model = pyo.ConcreteModel()
+    model.demand = pyo.Param(initialize=105, mutable=True)
+    model.plants = pyo.Var(within=domain, bounds=(0, 2))
+    model.make = pyo.Var(within=pyo.NonNegativeReals)
+    model.cost = pyo.Objective(expr=100 * model.plants + 2 * model.make)
+    model.meet = pyo.Constraint(expr=model.make >= model.demand)
+    model.limit = pyo.Constraint(expr=model.make <= 110 * model.plants)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(reporting, "_completed", lambda found, later: found)
+        return sn.report(sn.solve(model), out=folder, samples=100, jobs=1, **options)
+
+
+def test_it_says_how_often_the_fixed_plan_cannot_be_carried_out(tmp_path):
+    found = supply_report(tmp_path, pyo.Integers, sigma={"demand": "10%"})
+    short, brief = (105 * found.own_risk.draws["demand"] > 110).sum(), brief_of(found)
+    assert f"In {short} of them this plan cannot meet all the constraints" in on_risk(found, brief)
+    assert key_figures(brief)[0][2] == "P90: no value"
+
+
+def test_decisions_made_anew_and_spreads_that_nobody_stated_are_not_passed_off_as_risk(tmp_path):
+    found = supply_report(tmp_path, pyo.Reals)
+    brief = brief_of(found)
+    assert "with every decision made anew" in on_risk(found, brief)
+    assert "P90" not in str(key_figures(brief))
+
+
+def test_a_plan_to_build_nothing_has_no_figures_of_risk(tmp_path, monkeypatch):
+    (tmp_path / "case.toml").write_text(CASE.replace("fit = 0.07", "fit = 0.01"))
+    (tmp_path / "zones.csv").write_text(ZONES)
+    monkeypatch.setattr(reporting, "_completed", lambda found, later: found)
+    brief = brief_of(sn.report(sn.solve(tmp_path), out=tmp_path / "out", samples=20, jobs=1))
+    assert key_figures(brief) == [("NPV", "$0", "")]
+    assert not any("IRR" in note for note in brief.cautions)

@@ -42,11 +42,12 @@ def loss_map(
     ax, entries = style.axes(ax, grid=""), []
     ax.contourf(x, y, values, [values.min(), values.max()], colors=[_GAIN])
     lines = ax.contour(x, y, values, 6, colors=style.GREY, linewidths=0.6, linestyles="solid")
-    if target is not None and values.min() < target < values.max():
-        is_gain = solution.maximize or table.attrs["metric"]
+    is_gain = solution.maximize or table.attrs["metric"]
+    if target is not None and (values.min() < target if is_gain else values.max() > target):
         worse = [values.min(), target] if is_gain else [target, values.max()]
         ax.contourf(x, y, values, worse, colors=[_LOSS], zorder=1.5)
-        ax.contour(x, y, values, [target], colors=style.RED, linewidths=1.8, linestyles="solid")
+        if values.min() < target < values.max():
+            ax.contour(x, y, values, [target], colors=style.RED, linewidths=1.8, linestyles="solid")
         entries.append((Patch(fc=_LOSS, ec=style.RED), "Misses the target" if target else "A loss"))
     if dotted and risk.draws is not None:
         points = risk.draws[table.attrs["inputs"]].head(_DOTS).to_numpy().T - 1

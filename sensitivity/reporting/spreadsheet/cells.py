@@ -8,10 +8,11 @@ from typing import Any
 
 from xlsxwriter import Workbook
 
-from sensitivity.reporting.numbers import FRACTION, NONE
+from sensitivity.reporting.numbers import FRACTION
 
 BLUE, RED, GREY = "#1F4E79", "#B5432E", "#666666"
 _LINE_HEIGHT = 15  # points
+_UPRIGHT = 130  # characters across that can still be read on an upright page
 _WHOLE = "#,##0"
 _TICKS = "[>=1000]#,##0;[<=-1000]-#,##0;General"  # "0.##" would show 10 as "10."
 
@@ -36,7 +37,8 @@ class Sheet:
         self._formats: dict[str, Any] = {}
         self.cells = book.add_worksheet(name)
         self.cells.hide_gridlines(2)
-        self.cells.set_landscape()
+        if sum(widths) > _UPRIGHT:
+            self.cells.set_landscape()
         self.cells.fit_to_pages(1, 0)
         for column, width in enumerate(widths):
             self.cells.set_column(column, column, width)
@@ -93,7 +95,9 @@ class Sheet:
             elif is_finite:
                 self.cells.write_number(*place, figure.value, shown)
             else:
-                self.cells.write_string(*place, "never" if figure.unit == "years" else NONE, shown)
+                self.cells.write_string(
+                    *place, "never" if figure.unit == "years" else "no value", shown
+                )
         self.row += 1
 
     def chart(
@@ -116,15 +120,16 @@ class Sheet:
         values_axis, labels_axis = values | {"major_gridlines": light}, {"label_position": "low"}
         if kind == "bar":
             chart.set_x_axis(values_axis | {"label_position": "high"})
-            chart.set_y_axis(labels_axis | {"reverse": True})
+            chart.set_y_axis(labels_axis | {"reverse": True, "interval_unit": 1})
         else:
             chart.set_x_axis(labels_axis)
             chart.set_y_axis(values_axis)
         chart.set_title({"name": title, "name_font": {"size": 12, "color": BLUE}})
         chart.set_legend({"position": "bottom", "none": len(series) == 1})
-        chart.set_size({"width": 720, "height": 340})
+        lines = max(17, 7 + 3 * len(rows) // 2) if kind == "bar" else 17  # room for every label
+        chart.set_size({"width": 720, "height": 20 * lines})
         self.cells.insert_chart(self.row + 1, 0, chart)
-        self.row += 19
+        self.row += lines + 2
 
     def _fit(self, row: Sequence[Cell]) -> None:
         texts = zip(row, self._widths, strict=False)
@@ -143,6 +148,6 @@ def _number_format(figure: Figure) -> str:
         return "0.00%"
     if figure.unit == "year":
         return "0"
-    if size >= 1000 or size % 1 == 0:
+    if size >= 1000 or float(f"{size:.12g}") % 1 == 0:
         return _WHOLE
     return "#,##0.00" if size >= 1 else "0.0000" if size >= 1e-3 else "0.00E+00"

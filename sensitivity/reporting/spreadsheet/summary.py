@@ -146,15 +146,16 @@ def _drivers(book: Workbook, found: Analyses, brief: Brief) -> None:
         "higher, and all the others stay as they are."
     )
     changes = drivers[["lower", "higher"]] * numbers.scale_of(objective["unit"])
-    shown = changes.astype(object).where(changes.notna(), "no slope")
+    shown = changes.assign(
+        uncertain=drivers["uncertain"].map({True: "uncertain", False: "taken as certain"})
+    )
     shown.insert(0, "title", drivers["title"].map(capital))
-    shown["uncertain"] = drivers["uncertain"].map({True: "uncertain", False: "taken as certain"})
     unit = numbers.symbol(objective["unit"], change=True)
     sides = [f"If {step} {side}" + f" ({unit})" * bool(unit) for side in ("lower", "higher")]
     body = _shortened(sheet, ["Input", *sides, "In the risk figures"], shown)
     if changes.isna().any(axis=None):
         sheet.note(
-            "No slope is not the same as no effect. It most often means that the plan shown no "
+            "No value is not the same as no effect. It most often means that the plan shown no "
             "longer keeps its limits after that change."
         )
     sheet.chart("bar", "The largest effects", body[:_MOST_BARS], {1: RED, 2: BLUE}, unit)

@@ -1,10 +1,13 @@
 """The first part of a report, in words that need no manual."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
+from sensitivity.analysis.risk.result import Risk
 from sensitivity.analysis.risk.uncertainty import DEFAULT
 from sensitivity.core.errors import listing
+from sensitivity.core.outcomes import UNFINISHED, Status
 from sensitivity.core.solution import Solution
 from sensitivity.reporting import numbers, tables
 from sensitivity.reporting.analyses import Analyses
@@ -32,7 +35,7 @@ def key_figures(brief: Brief) -> list[tuple[str, str, str]]:
 
     def measure(name: str) -> tuple[str, str, str]:
         row = brief.returns.loc[name]
-        below = f"P90: {_shown(row, 'p90')}" if brief.samples else ""
+        below = f"P90: {_shown(row, 'p90')}" if brief.samples and brief.spreads_stated else ""
         return row["title"], _shown(row, "base"), below
 
     shown = [measure("objective")]
@@ -41,7 +44,7 @@ def key_figures(brief: Brief) -> list[tuple[str, str, str]]:
         shown.append(("Capital needed", _money(brief.capital), equity))
     others = [name for name in ("equity_irr", "irr", "npv") if name in brief.returns.index]
     shown += map(measure, others[:1])
-    if (chance := brief.chance_of_loss) is not None:
+    if (chance := brief.chance_of_loss) is not None and brief.spreads_stated:
         below = f"in {brief.samples:,} simulated outcomes"
         shown.append(("Chance of a loss", numbers.percent(chance) if chance else "None", below))
     return shown
@@ -76,26 +79,44 @@ def on_risk(found: Analyses, brief: Brief) -> str:
         return ""
     outcomes = f"{brief.samples:,} simulated outcomes"
     is_held = found.settings["plan"] == "hold"
+    is_fixed = "committed" in found.own_risk.methods or bool(found.solution.plan and is_held)
     what = "project" if brief.capital else "model"
     said = [f"The {what} was run through {outcomes} of its uncertain inputs."]
-    if "committed" in found.own_risk.methods or (found.solution.plan and is_held):
+    if is_fixed:
         said = [f"The plan was fixed, and then run through {outcomes}."]
-    objective = brief.returns.loc["objective"]
+    elif found.solution.optimized:
+        said = [f"The model was solved again for {outcomes}, with every decision made anew."]
     if (chance := brief.chance_of_loss) is not None:
         said.append(f"It makes a loss in {numbers.percent(chance) if chance else 'none'} of them.")
-    if lacking := objective["no_value"]:
-        name = in_a_sentence(objective["title"])
-        said.append(f"In {lacking:,} of them {name} has no value, and those count as the worst.")
+    said += _on_failures(found.own_risk, brief, found.solution.optimized, is_fixed)
     if brief.overruns:
         shares = [f"{name} in {numbers.percent(p)}" for name, p in brief.overruns.items()]
         shares[0] += " of them"
         said.append(f"It overruns {listing(shares, 3)}. The figures count any overrun as paid.")
-    if not (found.settings["sigma"] or found.solution.case.uncertainty):
+    if not brief.spreads_stated:
         said.append(
             f"No uncertainty was stated, so each input was given a spread of {DEFAULT}. The "
             "figures show how sensitive the result is, and not its real risk."
         )
     return " ".join(said)
+
+
+def _on_failures(risk: Risk, brief: Brief, optimized: bool, is_fixed: bool) -> Iterator[str]:
+    """The outcomes that have no value, or an unproven one."""
+    assert risk.samples is not None
+    status, is_lacking = risk.samples["status"], risk.samples["objective"].isna()
+    infeasible = int((status == str(Status.INFEASIBLE)).sum()) if optimized else 0
+    if infeasible:
+        subject = "this plan cannot" if is_fixed else "no solution can"
+        yield f"In {infeasible:,} of them {subject} meet all the constraints."
+    if others := int(is_lacking.sum()) - infeasible:
+        name = in_a_sentence(brief.returns.loc["objective", "title"])
+        yield f"In {others:,} of them {name} has no value."
+    if is_lacking.any():
+        losses = "" if brief.chance_of_loss is None else ", and as losses"
+        yield f"Those count as the worst{losses}. A figure that falls among them has no value."
+    if stopped := int((status.isin([*map(str, UNFINISHED)]) & ~is_lacking).sum()):
+        yield f"In {stopped:,} of them the search was cut short, so the value may not be the best."
 
 
 def returns(brief: Brief) -> Table:
@@ -140,7 +161,7 @@ def why_left_out(brief: Brief, site: Any) -> str:
     if site["status"] == "infeasible":
         return "Left out: the limits leave no room for it"
     if site["status"] != "optimal":
-        return "Left out: the best plan does without it"
+        return "Left out; what it would lose is not known"
     forced = f"{numbers.figure(site['amount'])} MW here"
     if not site["loss"]:
         return f"Left out, but a plan with {forced} is as good"
@@ -178,8 +199,7 @@ def on_drivers(brief: Brief) -> str:
     certain = [title for _, title, *_, uncertain in leading.itertuples() if not uncertain]
     if not (certain and brief.samples):
         return ""
-    verb = "is" if len(certain) == 1 else "are"
-    return f"The {listing(certain)} {verb} taken as certain in the figures of risk."
+    return f"Taken as certain in the figures of risk: {listing(certain)}."
 
 
 def assumptions(brief: Brief) -> Table | None:
@@ -211,7 +231,7 @@ def _extent(row: Any) -> str:
 
 def _shown(row: Any, column: str) -> str:
     if math.isnan(value := row[column]):
-        return "never" if row["unit"] == "years" else numbers.NONE
+        return "never" if row["unit"] == "years" else "no value"
     if row.name == "min_dscr":
         return f"{value:.2f}"
     digits = 3 if row.name != "objective" else 4 if row["unit"] else 6
