@@ -77,3 +77,19 @@ def test_equal_lines_of_a_file_are_changed_apart(write, tmp_path):
     solution = sn.solve(write(text))
     assert sides(solution, "v.csv[0,cost]") == close([1, 1])
     assert sides(solution, "v.csv[1,cost]") == close([2, 2])
+
+
+def test_a_series_that_grows_from_itself_is_not_changed_twice(write):
+    text = "c = [2]\nfor k in 1, 2:\n    c.append(2 * c[-1])\n"
+    text += "t = {'capex': {'pv': 0, 'wind': 0}, 'annual': {'pv': c[2], 'wind': 0}}"
+    solution = sn.solve(write(text))
+    whole = sn.indices(solution, ["c"])
+    assert whole["index"].isna().all()
+    assert "would act twice" in whole["reason"]["c"]
+    assert list(sn.indices(solution, ["c[0]", "c[2]"])["index"]) == close([0.08, 0.08])
+
+
+def test_typed_rows_that_are_relabelled_late_draw_a_note(write):
+    text = "t = pd.DataFrame({'tech': ['pv', 'wind'], 'capex': [8, 13]})\n"
+    text += "t['annual'] = CRF * t.capex; t = t.set_index('tech'); t['half'] = t.annual / 2"
+    assert "assigns these more than once: t." in " ".join(sn.solve(write(text)).notes)

@@ -137,6 +137,7 @@ def test_a_model_whose_only_params_are_its_librarys_has_a_matrixs_inputs():
             {},
         ),
         ("def f(c):\n    n = len(c); make(sum(c) / n)\nf([2, 4])", {"c": 3}, {}),
+        ("c = [2]\nfor k in 1, 2:\n    c.append(2 * c[-1])\nmake(c[2])", {"c[0]": 8}, {}),
         ("class C:\n    P = 2\n    Q = 3 * P\nmake(C.Q)", {"P": 6}, {}),
         (
             "import argparse; p = argparse.ArgumentParser(); p.add_argument('--fee', default=2)\n"

@@ -5,17 +5,19 @@ import sys
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sensitivity.core.arrays import Ints
 from sensitivity.core.errors import listing
 from sensitivity.core.parameters import Alias, Family, Label, Parameters
 from sensitivity.core.selectors import select
 from sensitivity.frontends.scripts.files import FILE
 from sensitivity.frontends.scripts.numbers import Assigned, Variable
 from sensitivity.frontends.scripts.origins import Nudged, Search
-from sensitivity.frontends.sources.containers import is_number
+from sensitivity.frontends.sources.containers import MOST_FIELDS, is_number
 from sensitivity.frontends.sources.grain import TOTAL, parts_of, spelled_keys, whole_parts
 from sensitivity.rebuilding.edits import Edits
 from sensitivity.rebuilding.model import Defaults
@@ -35,6 +37,12 @@ class Number:
     places: Mapping[Label, tuple[Variable, Assigned]]
     top_level: bool  # in the script, or a default of its `build_model`
     long_name: str
+
+    @cached_property
+    def turns(self) -> Ints:
+        """At which assignment each entry gets its value. Only a later one can follow another."""
+        owners = [(was.turns, was.family) for _, was in self.places.values()]
+        return np.array([turns.get(k, 0) for turns, own in owners if own for k in own.labels])
 
 
 def named_numbers(
@@ -128,10 +136,12 @@ def default_inputs(
     positions = {n: whole[n] if n in whole else select(parameters, n).positions for n in ranks}
     if build is None:
         ranks = {name: rank for name, rank in ranks.items() if rank != _FILE}
-    if build is None or len(ranks) < 2:
+    entries = sum(1 if name in params else len(positions[name]) for name in ranks)
+    if build is None or entries < 2:
         return Defaults(tuple(ranks), optional=ranks.keys() - params.keys())
     inert = {name for name, is_read in params.items() if not is_read}
-    found = Search(parameters, positions, build, files).origins(ranks, inert)
+    search = Search(parameters, positions, build, files)
+    found = search.origins(ranks, inert)
 
     stuck = [name for name in found.stuck if name not in params]
     counted = [name for name in found.typed if name not in stuck]
@@ -151,6 +161,17 @@ def default_inputs(
         )
 
     notes = []
+    # A series that grows from its first entry would get the change twice if it moved as a whole.
+    for name in [each for each in counted if each not in params and each not in attributes]:
+        if (seeds := search.seeds(name)) is not None:
+            at = counted.index(name)
+            counted[at : at + 1] = [parameters.names[each] for each in seeds[:MOST_FIELDS]]
+            uncounted = {k: why for k, why in uncounted.items() if why != TOTAL}
+            notes.append(
+                f"Some entries of {name} are computed from its others, so the default inputs have "
+                f"{'only' if len(seeds) <= MOST_FIELDS else f'the first {MOST_FIELDS} of'} those "
+                "others."
+            )
     if computed := named({*found.computed}):
         notes.append(f"The default inputs leave out what is computed from others: {computed}.")
     if copied := named({*found.copied} - {*uncounted, *files}):

@@ -49,7 +49,7 @@ class Assigned:
     start: int  # the turn at which the name was last bound
     family: Family | None = None
     turns: Mapping[Label, int] = field(default_factory=dict)  # at which each entry got its value
-    reused: bool = False  # if the name held other numbers before it was last bound
+    reused: bool = False  # if the name held other numbers, from which something may be computed
     of_objects: bool = False  # see `containers.holds_objects`
 
 
@@ -163,7 +163,11 @@ class Numbers:
         old, new = _by_label(before.family), _by_label(family)
         due = _NEVER if too_late else turn
         turns = {k: before.turns[k] if old.get(k) == value else due for k, value in new.items()}
-        self._assigned[variable] = Assigned(before.start, family, turns, before.reused, objects)
+        # Entries that get new values or labels leave behind what was added after them.
+        lost = [before.turns[k] for k, value in old.items() if new.get(k) != value]
+        outrun = bool(lost) and turn in turns.values() and min(lost) < max(before.turns.values())
+        reused = before.reused or outrun
+        self._assigned[variable] = Assigned(before.start, family, turns, reused, objects)
 
 
 def _variable(module: str, site: Site, owner: Any) -> Variable | None:

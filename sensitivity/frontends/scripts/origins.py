@@ -54,6 +54,7 @@ class Search:
         self._factors = dict(zip(candidates, 1 + steps, strict=True))
         self._ratios: dict[tuple[str, ...], Floats | None] = {}
         self._stuck: set[str] = set()
+        self._followers = np.zeros(len(values), dtype=bool)  # the entries seen to follow others
 
     def origins(self, ranks: Mapping[str, int], inert: Collection[str]) -> Origins:
         """A copy is preferred to its source if it has a lower rank, or if it is one of several
@@ -80,6 +81,17 @@ class Search:
         computed = [name for name in self._all if name not in {*typed, *copied}]
         return Origins(typed, computed, copied, [name for name in typed if name in self._stuck])
 
+    def seeds(self, name: str) -> Ints | None:
+        """If some of its entries are computed from others of its own, those others."""
+        at = self._movable[name]
+        if not 0 < self._followers[at].sum() < len(at):
+            return None
+        for _, ratios in self._nudges([name]):
+            follows = np.abs(ratios[at] / self._factors[name] - 1) > _UNMOVED
+            if follows.any() and not follows.all():
+                return at[~follows]
+        return None
+
     def _independent(self, names: list[str], sources: list[str]) -> list[str]:
         """Those with an entry that does not follow the `sources`."""
         moved = np.zeros(len(self._parameters.values), dtype=bool)
@@ -88,6 +100,7 @@ class Search:
             for name in group:
                 ratios[self._movable[name]] /= self._factors[name]
             moved |= np.abs(ratios - 1) > _UNMOVED
+        self._followers |= moved
         return [n for n in names if not (len(at := self._movable[n]) and moved[at].all())]
 
     def _nudges(self, names: Sequence[str]) -> Iterator[tuple[tuple[str, ...], Floats]]:

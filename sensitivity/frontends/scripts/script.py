@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from sensitivity.core import tolerances as tol
-from sensitivity.core.arrays import Floats
+from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.batch import Move
 from sensitivity.core.errors import InputError, listing
 from sensitivity.core.parameters import Family, Label
@@ -26,11 +26,12 @@ from sensitivity.frontends.scripts.origins import Nudged
 from sensitivity.frontends.scripts.params import Change, Key, Watch
 from sensitivity.frontends.scripts.running import aloud, quietly, without_windows
 from sensitivity.program.program import Program
-from sensitivity.rebuilding.edits import Editor, Edits, edited_values
+from sensitivity.rebuilding.edits import Editor, Edits, edited_values, stepped
 from sensitivity.rebuilding.frame import Frame, differ
 from sensitivity.rebuilding.model import Defaults, Source, Trace
 
 _NUDGE = 1.001  # the factor at which a new trace is compared with a build
+_FOLLOWS = 1e-7  # of a step; less than this is roundoff
 _RELEASED_TRIES = 24
 _MANY_TYPED = 3  # fewer unnamed numbers are taken for a big M or a change of unit
 
@@ -189,6 +190,7 @@ class Script(Source):
             aliases=(*own.aliases, *inputs.aliases(self.numbers, {*keys, *self.numbers})),
         )
         self.notes = tuple(self._notes())
+        self._followers: dict[bytes, list[str]] = {}
         self._base_trace = self._as_trace(base)
 
     @cached_property
@@ -257,6 +259,7 @@ class Script(Source):
 
     def build(self, edits: Edits) -> Program:
         if self.repeatable:
+            self._refuse_twice(edits)
             return run(self._recipe, self._places, (*self._layers, edits)).program
         if (program := self._on_tape(edits)) is None:
             raise InputError(self._obstacle)
@@ -274,8 +277,35 @@ class Script(Source):
             return changed
         if not self.repeatable:
             raise InputError(self._obstacle)
+        self._refuse_twice(edits)
         base = run(self._recipe, self._places, layers, learning=True)
         return Script(self._recipe, base, layers, self._places)
+
+    def _refuse_twice(self, edits: Edits) -> None:
+        """An entry that follows another of its container would move with it, and then again."""
+        for name in sorted(edits.keys() & self.numbers.keys()):
+            factors, shifts = edits[name].factors[:-1], edits[name].shifts[:-1]
+            turns, moved = self.numbers[name].turns, (factors != 1) | (shifts != 0)
+            if not moved.any() or not (factors[moved & (turns > turns[moved].min())] != 0).any():
+                continue  # an entry that is set keeps nothing of what it followed
+            at = self.parameters.positions[name][moved]
+            if (key := at.tobytes()) not in self._followers:
+                self._followers[key] = self._following(at)
+            if followers := self._followers[key]:
+                raise InputError(
+                    f"{self.name} computes {listing(followers)} from other entries of {name}, so a "
+                    "change to them all would act twice. Name only the entries that you typed."
+                )
+
+    def _following(self, at: Ints) -> list[str]:
+        """Those of these entries that are computed from others of them."""
+        values, step = self.parameters.values, np.zeros(len(self.parameters.values))
+        at = at[np.isfinite(values[at])]
+        step[at] = tol.BUILD_STEP * np.where(values[at] == 0, 1, values[at])
+        if (built := self._nudged(stepped(self.parameters, step))) is None:
+            return []
+        off = np.abs(built.values[at] - values[at] - step[at]) > _FOLLOWS * np.abs(step[at])
+        return [self.parameters.names[each] for each in at[off]]
 
     def _on_tape(self, edits: Edits) -> Program | None:
         """The base build with these edits, if its tape has their whole effect."""

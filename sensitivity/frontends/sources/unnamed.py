@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from sensitivity.core import tolerances as tol
+from sensitivity.core.batch import Move
 from sensitivity.core.selectors import select
 from sensitivity.frontends.matrix.inputs import with_matrix_inputs
 from sensitivity.program.program import Program
-from sensitivity.rebuilding.edits import Edits, edited_values, stepped
+from sensitivity.rebuilding.edits import Editor, Edits, edited_values
 from sensitivity.rebuilding.model import Defaults, Rebuilt, Source, Trace
 
 _OF_THE_MATRIX = "all such numbers of the matrix, named or not, and not counted again"
@@ -24,7 +25,10 @@ def any_moves(model: Rebuilt, names: Sequence[str]) -> bool:
         at = parameters.positions[name] if is_family else select(parameters, name).positions
         values = np.nan_to_num(parameters.values[at], posinf=0, neginf=0)
         step[at] = weight * (values if values.any() else 1)
-    build = model.at(stepped(parameters, tol.BUILD_STEP * step))
+    # Set, since an entry that follows another of its container cannot be added to with it.
+    at = np.flatnonzero((step != 0) & np.isfinite(parameters.values))
+    move = Move(at, "set", parameters.values[at] + tol.BUILD_STEP * step[at])
+    build = model.at(Editor(parameters, [move]).at(np.ones(1)))
     if build.change is not None:
         return model.differs(build)
     half = len(names) // 2
