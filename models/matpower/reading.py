@@ -21,6 +21,7 @@ _UNUSED = ("area", "baseKV", "zone", "Vg", "mBase", "rateB", "rateC")
 # Labels, and the results of an earlier solve.
 _HARMLESS = ("version", "areas", "name", "gentype", "genfuel", "f", "et", "success", "iterations")
 _HARMLESS_ENDINGS = ("_name", "_names", "_geo", "_coords")
+_EXTENSIONS = ("user_constraints", "userfcn", "softlims")  # whose text changes the problem
 REFERENCE, _ISOLATED = 3, 4  # types of bus
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _ROUNDED_SLOPES = (
@@ -100,8 +101,10 @@ def _check_fields(path: Path, fields: dict[str, Field]) -> None:
         )
     dc_lines = fields["dcline"].rows() if "dcline" in fields else []
     for name, field in fields.items():
-        is_harmless = name in _HARMLESS or name.endswith(_HARMLESS_ENDINGS) or field.text[0] in "{'"
-        if name in needed or is_harmless or not field.rows():
+        is_text = field.text[0] in "{'\""
+        is_label = is_text and name.partition(".")[0] not in _EXTENSIONS
+        is_harmless = name in _HARMLESS or name.endswith(_HARMLESS_ENDINGS) or is_label
+        if name in needed or is_harmless or not (is_text or field.rows()):
             continue
         if name in ("dcline", "dclinecost") and not any(row[2:3] != [0] for _, row in dc_lines):
             continue  # none is in service

@@ -14,7 +14,7 @@ _UNREAD = re.compile(rf"({_TEXT})|{_BLOCK_COMMENT}|[%#].*|(\.\.\..*\n)", re.MULT
 _CONTINUED = "\v"  # stands for a line's end that does not end a row
 _FRAME = re.compile(r"(function\b[^\n]*|end(function)?\b|return\b)")
 _ASSIGNMENT = re.compile(
-    rf"(?:\w+\.)?(?P<name>[\w.]+)[ \t\v]*=[ \t\v]*"
+    rf"(?P<owner>\w+\.)?(?P<name>[\w.]+)[ \t\v]*=[ \t\v]*"
     rf"(?P<value>\[[^\]]*\]|\{{(?:{_TEXT}|[^}}'\"])*+\}}|{_TEXT}|[^\s;,]+)[ \t\v]*(?=[;,\n]|$)"
 )
 _BETWEEN = re.compile(r"[\s;,]*")
@@ -52,6 +52,7 @@ def read_fields(path: Path) -> dict[str, Field]:
     text = _UNREAD.sub(lambda m: m[1] or (_CONTINUED if m[2] else "\n" * m[0].count("\n")), text)
     fields: dict[str, Field] = {}
     at, line, counted = 0, 1, 0
+    owners: dict[str, str | None] = {}
     while (space := _BETWEEN.match(text, at)) and (at := space.end()) < len(text):
         line += text.count("\n", counted, at) + text.count(_CONTINUED, counted, at)
         counted = at
@@ -59,7 +60,10 @@ def read_fields(path: Path) -> dict[str, Field]:
             if found[0] == "return" or (fields and found[0].startswith("function")):
                 break  # MATLAB would not run what follows
         elif found := _ASSIGNMENT.match(text, at):
-            fields[found["name"]] = Field(f"{path}, {found['name']}", line, found["value"])
+            name = found["name"]
+            fields[name] = Field(f"{path}, {name}", line, found["value"])
+            if owners.setdefault(name, found["owner"]) != found["owner"]:
+                raise fields[name].error("two variables have it. Keep only the case's own.")
         else:
             statement = text[at:].partition("\n")[0].strip()
             raise InputError(

@@ -92,6 +92,7 @@ def test_the_inputs_are_what_is_in_service(valley):
     [
         ("\n", "\r\n"),
         ("mpc", "grid"),
+        ("mpc.baseMVA", 'mpc.source = "a survey";\nmpc.baseMVA'),
         ("1 3   0  0", "1, 3, ... the row goes on\n 0, 0.0e0,"),
         (";  %", "  %"),
         ("mpc.baseMVA", "%{\nmpc.A = [1];\n%}\nmpc.bus_name = {'50% } a'; 'b'};\nmpc.baseMVA"),
@@ -117,6 +118,8 @@ def test_other_spellings_give_the_same_cost(tmp_path, changes):
         ("0.002 0.05", "0 0", "row 5 has no reactance"),
         ("mpc.gen =", "mpc.dcline = [1 2 1 10];\nmpc.gen =", "DC lines are not modelled"),
         ("mpc.gen =", "mpc.reserves.req = 25;\nmpc.gen =", "reserves.req, line 17: it is not"),
+        ("mpc.gen =", "mpc.softlims.VMAX.hl_mod = 'remove';\nmpc.gen =", "hl_mod, line 17: it is"),
+        ("mpc.gen =", "old.baseMVA = 10;\nmpc.gen =", "baseMVA, line 17: two variables"),
         ("1 120  0;", "1 0 -30;", "row 3 is a dispatchable load"),
         ("3300", "5000", "not convex"),
         ("mpc.gencost", "mpc.bus_name", "has no gencost"),
