@@ -15,7 +15,7 @@ from sensitivity.nonlinear.conditions import State
 from sensitivity.nonlinear.derivatives import Neighbourhood
 from sensitivity.nonlinear.functions import Numbers
 from sensitivity.nonlinear.newton import follow
-from sensitivity.nonlinear.optimum import Failure
+from sensitivity.nonlinear.optimum import Failure, Optimum
 from sensitivity.program.program import Program
 from sensitivity.resolve.outputs import Outputs
 from sensitivity.resolve.regions.plan_values import UNDEFINED
@@ -85,6 +85,8 @@ def _by_ipopt(points: Ints, batch: Batch, wanted: Outputs, near: Neighbourhood) 
     rows, numbers = Rows.pending(points, len(wanted.names)), _numbers(batch, near)[2]
     for at, point in enumerate(points.tolist()):
         found = near.solver.solve(numbers[np.array([at])], near.state)
+        if isinstance(found, Optimum) and not _is_clear(found, near):
+            found = near.solver.improved(found)
         if isinstance(found, Failure):
             rows.status[at] = found.status
             rows.messages.update({point: found.reason} if found.reason else {})
@@ -94,6 +96,14 @@ def _by_ipopt(points: Ints, batch: Batch, wanted: Outputs, near: Neighbourhood) 
             if not found.settled:
                 rows.messages[point] = "IPOPT converged, but a local optimum is not confirmed"
     return rows
+
+
+def _is_clear(found: Optimum, near: Neighbourhood) -> bool:
+    """Whether it curves upward, and is flat only along variables that are so in the base case."""
+    if not found.settled or not (factors := found.at.factors(found.at.strong)).curves_upward:
+        return False
+    is_flat = factors.null[: len(found.at.x)] != 0
+    return not (is_flat & ~(near.varying[0] & near.is_minimum)).any()
 
 
 def _numbers(batch: Batch, near: Neighbourhood) -> tuple[Floats, Floats, Numbers]:

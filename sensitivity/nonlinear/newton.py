@@ -19,7 +19,7 @@ from sensitivity.nonlinear.functions import Numbers
 from sensitivity.solver.lp import INACTIVE, LOWER, UPPER
 
 _PROGRESS, _PATIENCE = 0.8, 4  # a point is given up if so many steps do not cut its error so far
-_DISTURBANCE = 1e-4
+_DISTURBANCE, _STILL = 1e-4, 1e-7  # of a variable: at the start, and a step too small to judge
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class Steps:
     state: State
     objective: Floats  # NaN unless the equations hold
     margins: Floats  # of each constraint, relative: its slack, or if it is active its price
+    growing: Bools  # whether some last step went on from the one before it, and no shorter
 
     @property
     def converged(self) -> Bools:
@@ -42,27 +43,55 @@ class Steps:
 def follow(near: Conditions, numbers: Numbers, accuracy: float, *, hold: bool = False) -> Steps:
     """From the optimum `near`, to the optimum next to it at each point.
 
-    The start is disturbed a little. The steps then converge only if K's eigenvalues have kept their
-    signs, which shows that a minimum has not turned into a saddle point.
+    The start is disturbed a little. Where a minimum has turned into a saddle point, the steps then
+    lead away from it. That need not show in the residuals, if the variables concerned are a small
+    part of the model, so a point whose steps did not shrink has its own curvature checked.
     """
-    start, factors = near.state, near.factors(near.sides != INACTIVE)
-    nudge = factors.probe[: len(start.x)] * (start.sides[: len(start.x)] == INACTIVE)
-    nudge *= _DISTURBANCE / max(np.abs(nudge / near.x_size).max(), tol.ROUNDOFF)
-    states = State(start.x + nudge, start.multipliers, start.sides).repeated(numbers.lower.shape[1])
-    found = newton(near, numbers, states, 60 + len(start.sides) // 20, accuracy, hold=hold)
-    for active, points in _groups(found.state.sides, np.flatnonzero(found.converged)):
-        if (near.strong & ~active).any() and not near.factors(active).curves_upward:
+    starts = _disturbed(near).repeated(numbers.lower.shape[1])
+    is_unique = near.factors(near.sides != INACTIVE).null[: len(near.x)] == 0
+    still = np.where(is_unique, _STILL * near.x_size, np.inf)[:, None]  # roundoff moves the rest
+    found = newton(near, numbers, starts, 60 + len(near.sides) // 20, accuracy, hold, still)
+    # A constraint that has lost its price no longer rules out the directions that leave it.
+    priced = found.state.sides * (np.abs(found.margins) > tol.TIGHT)
+    for held, points in _groups(priced, np.flatnonzero(found.converged)):
+        if (near.strong & ~held).any() and not near.factors(held).curves_upward:
             found.objective[points] = np.nan
+    for point in np.flatnonzero(found.converged & found.growing).tolist():
+        at = Conditions(numbers[np.array([point])], found.state[point])
+        if not at.factors(at.sides != INACTIVE).curves_upward:
+            found.objective[point] = np.nan
     return found
 
 
+def _disturbed(near: Conditions) -> State:
+    """With each free variable moved by a share of its own size, and not past a bound. Those that
+    are not unique move together instead, so as not to arrive at another optimum."""
+    count, factors = len(near.x), near.factors(near.sides != INACTIVE)
+    probe = factors.probe[:count] * (near.sides[:count] == INACTIVE)
+    together = probe / max(np.abs(probe / near.x_size).max(), tol.ROUNDOFF)
+    alone = probe / factors.scale[:count] * near.x_size
+    nudge = _DISTURBANCE * np.where(factors.null[:count] == 0, alone, together)
+    nudge[(near.x + nudge < near.lower[:count]) | (near.x + nudge > near.upper[:count])] *= -1
+    return State(near.x + nudge, near.multipliers, near.sides)
+
+
 def newton(
-    near: Conditions, numbers: Numbers, start: State, most: int, accuracy: float, hold: bool = False
+    near: Conditions,
+    numbers: Numbers,
+    start: State,
+    most: int,
+    accuracy: float,
+    hold: bool = False,
+    still: Floats | None = None,
 ) -> Steps:
-    """Up to `most` steps for each point. With `hold`, no active set changes."""
+    """Up to `most` steps for each point. With `hold`, no active set changes.
+
+    Given the steps that count as `still`, a point goes on for a while if larger ones do not shrink.
+    """
     count, total = start.x.shape
-    found = Steps(start[np.arange(total)], np.full(total, np.nan), np.zeros(start.sides.shape))
-    live, state = np.arange(total), start[np.arange(total)]
+    live, state, last = np.arange(total), start[np.arange(total)], np.zeros((count, total))
+    unknown = np.full(total, np.nan), np.zeros(start.sides.shape), np.full(total, still is not None)
+    found = Steps(start[live], *unknown)
     best, stalls = np.full(total, np.inf), np.zeros(total, dtype=int)
     gradient_size, activity_size = near.gradient_size[:, None], near.activity_size[:, None]
     for taken in range(most + 1):
@@ -76,7 +105,8 @@ def newton(
         error = np.maximum(
             np.abs(gradient / gradient_size).max(axis=0), np.abs(misses / activity_size).max(axis=0)
         )
-        if len(at := np.flatnonzero(error <= accuracy)):
+        is_decided = ~found.growing[live] | (stalls >= _PATIENCE // 2)
+        if len(at := np.flatnonzero((error <= accuracy) & is_decided)):
             margins = _margins(near, numbers[at], state[at], below[:, at], above[:, at])
             done = hold | (margins >= -tol.TIGHT).all(axis=0)
             at = at[done]
@@ -99,8 +129,8 @@ def newton(
                 best[at],
                 stalls[at],
             )
-            gradient, misses, below, above = (
-                a.take(at, 1) for a in (gradient, misses, below, above)
+            gradient, misses, below, above, last = (
+                a.take(at, 1) for a in (gradient, misses, below, above, last)
             )
         dx, dm = np.empty(gradient.shape), np.zeros(misses.shape)
         for active, points in _groups(state.sides, np.arange(len(live))):
@@ -108,6 +138,9 @@ def newton(
             rows = np.ix_(factors.active, points)
             step = factors.step(np.vstack([-gradient[:, points], misses[rows]]))
             dx[:, points], dm[rows] = step[:count], step[count:]
+        if still is not None:
+            found.growing[live] = ((dx * last >= last**2) & (np.abs(dx) > still)).any(axis=0)
+            last = dx
         if hold:
             state = State(state.x + dx, state.multipliers + dm, state.sides)
         else:

@@ -36,7 +36,7 @@ _LINEARIZATIONS, _STEPS = 12, 4  # in finishing, and steps with each
 _SETTLED = 0.01  # K changes by less over the last Newton step, unless it is becoming singular
 _HUGE_PRICES = 10  # times the least that would do
 _FAR = 1e4  # how much more room a constraint that is not tight has, in the LP that finds those
-_RECEDING = 0.1  # of a variable
+_RECEDING = _ASIDE = 0.1  # of a variable
 _RESTARTS, _KEPT = 3, 4
 _AT_CORNER, _NEAR_CORNER = 1e-7, 1e-3  # of an argument, where IPOPT did and did not converge
 
@@ -55,6 +55,7 @@ class Failure:
     reason: str
     remedy: str = ""
     in_model: bool = False  # whether a function is at fault, and not the search
+    reached: float = np.inf  # the objective where the search ended, if that point is feasible
 
 
 class LocalSolver:
@@ -124,7 +125,8 @@ class LocalSolver:
         if ended.failure and not found.settled:
             reason = f"IPOPT did not converge: {ended.failure}{missed}"
             failure = self._not_smooth(rough, _NEAR_CORNER if ended.stranded else np.inf, _STOPPED)
-            return failure or Failure(Status.ERROR, reason, _IF_UNCONVERGED)
+            reached = np.inf if missed else rough.objective
+            return failure or Failure(Status.ERROR, reason, _IF_UNCONVERGED, reached=reached)
         if not found.settled:
             if failure := self._receding(rough, found.at):
                 return failure
@@ -134,6 +136,21 @@ class LocalSolver:
         if found.settled and not found.at.factors(found.at.tight).curves_upward:
             reason = f"IPOPT stopped at a saddle point, where {SECOND_ORDER}"
             return Failure(Status.ERROR, reason, "Give the variables other initial values.")
+        return found
+
+    def improved(self, found: Optimum) -> Optimum | Failure:
+        """For a point that is not known to be a minimum. At an inflection, or where the objective
+        is as flat as -x^4 at 0, only a search from beside it shows that it is none."""
+        at = found.at
+        aside = _ASIDE * (np.abs(at.x) + 1) * np.random.default_rng(0).uniform(-1, 1, len(at.x))
+        least = at.objective - tol.NEGLIGIBLE * max(abs(at.objective), tol.SMALL_INPUT)
+        for start in (at.x + aside, at.x - aside):
+            other = self.attempt(at.numbers, start)
+            if isinstance(other, Optimum) and other.at.objective < least:
+                found, least = other, other.at.objective
+            elif isinstance(other, Failure) and other.reached < least and found.at is at:
+                reason = "IPOPT stopped at a point that is no optimum. From beside it, "
+                return replace(other, reason=reason + other.reason)
         return found
 
     def name_of(self, at: Conditions, constraint: int) -> str:

@@ -19,7 +19,7 @@ from sensitivity.nonlinear import batches
 from sensitivity.nonlinear.classical import completed
 from sensitivity.nonlinear.derivatives import Neighbourhood
 from sensitivity.nonlinear.kinks import smooth_end
-from sensitivity.nonlinear.optimum import Failure, LocalSolver, Optimum, relaxation
+from sensitivity.nonlinear.optimum import LocalSolver, Optimum, relaxation
 from sensitivity.program.program import Program
 from sensitivity.resolve.outputs import readout
 from sensitivity.resolve.solution import MatrixSolution, ProgramSolution
@@ -52,11 +52,10 @@ class NonlinearSolution(MatrixSolution):
         self.case, self.program, self.search = case, program, search
         solver = LocalSolver(program, search.time_limit)
         if like:
-            state, settled = like.neighbourhood.state, like.neighbourhood.settled
+            near = Neighbourhood(solver, like.neighbourhood.state, like.neighbourhood.settled)
         else:
-            found = _base_optimum(solver)
-            state, settled = found.at.state, found.settled
-        self.neighbourhood: Neighbourhood = Neighbourhood(solver, state, settled)
+            near = _base_optimum(solver)
+        self.neighbourhood: Neighbourhood = near
         at = self.neighbourhood.at
         self.objective, self.metrics = program.sign * at.objective + 0.0, {}
         self.columns = program.columns.take(at.functions.terms.variables)
@@ -206,13 +205,17 @@ def solved(case: Case, program: Program, search: Search, like: Solved | None = N
     return NonlinearSolution(case, program, search, like=like)
 
 
-def _base_optimum(solver: LocalSolver) -> Optimum:
+def _base_optimum(solver: LocalSolver) -> Neighbourhood:
     program = solver.program
     program.check()
     assert program.terms is not None
     found = solver.solve(solver.base, program.terms.start)
-    if not isinstance(found, Failure):
-        return found
+    if isinstance(found, Optimum):
+        if (near := Neighbourhood(solver, found.at.state, found.settled)).is_minimum:
+            return near
+        found = solver.improved(found)
+    if isinstance(found, Optimum):
+        return Neighbourhood(solver, found.at.state, found.settled)
     if found.status is Status.INFEASIBLE:
         parts = conflict(relaxation(solver.base), np.empty(0, np.intp), solver.time_limit)
         names = listing([program.constraint_name(*each) for each in parts], 30)

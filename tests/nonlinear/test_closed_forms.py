@@ -132,6 +132,34 @@ def test_a_saddle_point_is_no_optimum():
     assert at(fork, [-1, -2.1, -4]).objective == close([0, -0.0025, -1])
 
 
+@pytest.mark.parametrize(("small", "large"), [(1, 1e3), (1e-6, 1)])
+def test_a_saddle_point_in_a_small_part_of_the_model_is_no_optimum(small, large):
+    """x^4 + p x^2 has its minimum of -p^2 / 4 away from 0 once p is negative."""
+    goal = lambda m: small * (m.x**4 + m.p * m.x**2) + large * (m.y - 1000) ** 2  # noqa: E731
+    fork = sn.solve(model({"p": 1}, XY, "min", goal))
+    assert at(fork, [1, -2, -5]).objective / small == close([0, -0.25, -4], 1e-6)
+
+
+def test_a_bound_that_loses_its_price_hides_no_maximum():
+    goal = lambda m: m.x**4 - m.x**2 + m.p * m.x  # noqa: E731
+    solution = sn.solve(model({"p": 1}, {"x": POSITIVE}, "min", goal))
+    assert at(solution, [-0.9, -1]).objective == close([0, -0.25])
+
+
+@pytest.mark.parametrize("shape", [lambda x: -(x**4), lambda x: x**3, lambda x: -(x**3)])
+def test_a_flat_point_is_no_optimum(shape, flip):
+    """The search starts at 0, where the slope and the curvature both vanish."""
+    variables = {"x": {"bounds": (-1, 1)}}
+    solution = sn.solve(model({"p": 2}, variables, "min", lambda m: m.p * shape(m.x), flip=flip))
+    assert (solution.objective, *sides(solution, "p")) == close([-2 * flip, -flip, -flip])
+
+
+def test_an_inflection_of_an_unbounded_objective_is_refused():
+    variables = {"x": {"initialize": 0.5}}
+    with pytest.raises(sn.NoOptimumError, match="no optimum"):
+        sn.solve(model({"p": 1}, variables, "min", lambda m: m.p * m.x**3))
+
+
 def test_a_nonconvex_qp_is_solved_locally(flip):
     variables = {"x": {"bounds": lambda m: (0, m.u)}}
     solution = sn.solve(model({"u": 3}, variables, "max", lambda m: m.x**2, flip=flip))
