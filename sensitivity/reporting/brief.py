@@ -246,8 +246,7 @@ def _spread(draws: list[Draw], unit: str) -> str:
         return ""
     draw, sd = draws[0], draws[0].marginal.sd
     size = numbers.amount(sd, unit, change=True, digits=2)
-    if draw.move.kind == "scale":  # beside a value in percent, "4%" could be read as points
-        size = f"{numbers.figure(100 * sd, 2)}%" + " of its value" * (unit == numbers.FRACTION)
+    size = f"{numbers.figure(100 * sd, 2)}%" if draw.move.kind == "scale" else size
     return f"±{size}{', each year anew' if len(draws) > 1 else ''}"
 
 

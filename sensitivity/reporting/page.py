@@ -119,6 +119,11 @@ class _Page:
         remark = " A blank area has no value." if table["objective"].isna().any() else ""
         if table.attrs["target"] == 0 and not remark and table["objective"].min() > 0:
             remark = " There is no loss anywhere on this map."
+        if target := table.attrs["target"]:
+            unit = measured(found.solution, table.attrs["metric"])[1]
+            remark += f" The target is {numbers.amount(target, unit)}."
+        if found.solution.optimized and not brief_views.is_fixed(found):
+            remark += " Every decision is made anew at each point."
         turning = risk_summary.break_even(found)
         return self.picture(
             "loss_map",

@@ -22,10 +22,12 @@ from sensitivity.reporting.views.slopes import capital, measured
 MOST_DRIVERS = 8
 _GAIN, _LOSS = "#DCEDF8", "#F9DCC8"
 _DOTS = 300
+_VISIBLE = 0.005  # of the longest bar
 
 
 def drivers(solution: Solution, indices: pd.DataFrame, *, ax: Axes) -> Axes:
-    moving = indices[(indices[["left", "right"]] != 0).any(axis=1)].head(MOST_DRIVERS)
+    sizes = indices[["left", "right"]].abs().max(axis=1)
+    moving = indices[sizes > _VISIBLE * sizes.max()].head(MOST_DRIVERS)
     return tornado(solution, moving.rename(index=lambda name: _name(solution, name)), ax=ax)
 
 

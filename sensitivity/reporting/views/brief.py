@@ -74,21 +74,25 @@ def _on_capital(brief: Brief, subject: str) -> str:
     return f"{subject} needs {_money(brief.capital)} of capital{parts if brief.debt else ''}."
 
 
+def is_fixed(found: Analyses) -> bool:
+    """Whether the plan stays as it is while the inputs vary."""
+    commits = found.work is not None and found.work.commits
+    return commits or bool(found.solution.plan and found.settings["plan"] == "hold")
+
+
 def on_risk(found: Analyses, brief: Brief) -> str:
     if not (brief.samples and found.own_risk):
         return ""
     outcomes = f"{brief.samples:,} simulated outcomes"
-    is_held = found.settings["plan"] == "hold"
-    is_fixed = "committed" in found.own_risk.methods or bool(found.solution.plan and is_held)
     what = "project" if brief.capital else "model"
     said = [f"The {what} was run through {outcomes} of its uncertain inputs."]
-    if is_fixed:
+    if is_fixed(found):
         said = [f"The plan was fixed, and then run through {outcomes}."]
     elif found.solution.optimized:
         said = [f"The model was solved again for {outcomes}, with every decision made anew."]
     if (chance := brief.chance_of_loss) is not None:
         said.append(f"It makes a loss in {numbers.percent(chance) if chance else 'none'} of them.")
-    said += _on_failures(found.own_risk, brief, found.solution.optimized, is_fixed)
+    said += _on_failures(found.own_risk, brief, found.solution.optimized, is_fixed(found))
     if brief.overruns:
         shares = [f"{name} in {numbers.percent(p)}" for name, p in brief.overruns.items()]
         shares[0] += " of them"
@@ -101,13 +105,13 @@ def on_risk(found: Analyses, brief: Brief) -> str:
     return " ".join(said)
 
 
-def _on_failures(risk: Risk, brief: Brief, optimized: bool, is_fixed: bool) -> Iterator[str]:
+def _on_failures(risk: Risk, brief: Brief, optimized: bool, fixed: bool) -> Iterator[str]:
     """The outcomes that have no value, or an unproven one."""
     assert risk.samples is not None
     status, is_lacking = risk.samples["status"], risk.samples["objective"].isna()
     infeasible = int((status == str(Status.INFEASIBLE)).sum()) if optimized else 0
     if infeasible:
-        subject = "this plan cannot" if is_fixed else "no solution can"
+        subject = "this plan cannot" if fixed else "no solution can"
         yield f"In {infeasible:,} of them {subject} meet all the constraints."
     if others := int(is_lacking.sum()) - infeasible:
         name = in_a_sentence(brief.returns.loc["objective", "title"])
@@ -213,7 +217,7 @@ def assumptions(brief: Brief) -> Table | None:
     terms = [f"the {name} is {numbers.count(n, 'year')}" for name, n in brief.periods.items()]
     said = [f"{capital(listing(terms))}."] if terms else []
     if any(" to " in cell for cell in columns[1].cells):
-        said.append("A range runs from the lowest place or time to the highest.")
+        said.append("An input with several values is shown from its lowest to its highest.")
     said.append("An uncertainty is one standard deviation, and its % is a share of the value.")
     if not rows["spread"].all():
         said.append("An input with none is taken as certain.")
