@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -52,10 +51,10 @@ class Result:
 
     def drawn(self, path: Path, protected: Collection[Path]) -> Result:
         from sensitivity.reporting import figures
-        from sensitivity.reporting.pictures import picture
+        from sensitivity.reporting.pictures import Gallery
 
         assert self.draw is not None
-        if not (found := picture(path.stem, "", partial(self.draw, figures), height=4.2)):
+        if not (found := Gallery().picture(path.stem, "", self.draw, figures, height=4.2)):
             return self
         content = found.svg if path.suffix.lower() == ".svg" else found.png
         files.write_atomically(path, content, protected)

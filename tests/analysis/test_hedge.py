@@ -86,7 +86,7 @@ def test_what_is_shown_of_a_hedge(farmer):
     found = hedge(farmer, FARMER / "harvests.csv", commit="acres")
     shown, sheets = view.hedge(farmer, found), view.sheets(farmer, found)
     assert shown.tables["hedge"].rows[0][:3] == ("Weighted mix", "81,950", "81,180")
-    assert "from 55,120 to 56,800" in view.cautious(farmer, found)
+    assert "up by 1,680" in view.cautious(farmer, found)  # from 55,120 to 56,800
     assert sheets["hedged_plan"].loc["acres[beet]", "risk_weight_1"] == close(375)
     ax = frontier(farmer, found, Figure().subplots())
     assert ax.lines[0].get_xydata()[-1] == close([59_950, 86_600])
