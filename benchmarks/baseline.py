@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import highspy
 import pyomo.environ as pyo
 from pyomo.contrib.appsi.base import TerminationCondition
 from pyomo.contrib.appsi.solvers import Highs
@@ -35,6 +36,8 @@ class Loop:
         self.model, self.solver = model, Highs()
         self.solver.config.mip_gap, self.solver.config.load_solution = 1e-9, False
         self.solver.highs_options = {"threads": 1, "mip_abs_gap": 0.0}
+        # HiGHS refuses to run if an earlier solve in this process used another number of threads.
+        highspy.Highs.resetGlobalScheduler(True)
         self.solver.solve(model)
         self.solver.config.time_limit, self.was_cut_short = seconds, False
         for name in self.solver.update_config if tuned else ():

@@ -334,6 +334,13 @@ ALTERNATIVES = (
         "Find what it costs to include each option that the plan leaves out.",
         default=True,
     ),
+    Option(
+        "cost_factors",
+        "--cost-factors/--no-cost-factors",
+        "Find the capital cost at which each site that is left out would be chosen.",
+        default=True,
+    ),
+    Option("node_limit", "--node-limit N", "The most branch-and-bound nodes in each search.", int),
     replace(PARAMETERS, help="An uncertain input. By default the case's. Repeatable."),
     *(each for each in UNCERTAINTY if each.name in ("sigma", "correlation", "sampling")),
     Option(

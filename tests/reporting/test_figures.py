@@ -23,7 +23,10 @@ def test_each_figure_returns_its_axes_with_units_and_leaves_the_settings(plan_re
     plan, farm, settings = plan_report.solution, farm_report.solution, mpl.rcParams.copy()
     budgets = sn.study(plan, sweep={"annual_budget": [30e6, 52e6]}, jobs=1)
     hedged = sn.hedge(plan, sigma={"fit": "30%"}, samples=200, frontier=2, foresight=False, jobs=1)
+    near = sn.alternatives(plan, count=2, left_out=False, samples=100, jobs=1)
     calls = {
+        "alternatives": (plan, near),
+        "spans": (plan, near),
         "goal": (farm, sn.seek(farm, "fit", 1.1 * farm.objective)),
         "waterfall": (farm, sn.compare(farm, sn.solve(farm.case, scale={"fit": 1.1}))),
         "frontier": (plan, hedged),

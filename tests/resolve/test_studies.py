@@ -100,8 +100,8 @@ def test_workers_change_no_digit(monkeypatch, options):
     monkeypatch.setattr(workers, "_START_UP", 0)  # so that even this little work is shared
     monkeypatch.setattr(workers, "_ROUND_TRIP", 0)
     monkeypatch.setattr(batch_solver, "_TREE_POINTS", 40)
-    shared, locally = [], workers.Workers._locally
-    monkeypatch.setattr(workers.Workers, "_locally", lambda *a: shared.append(a) or locally(*a))
+    shared, pool = [], workers._pool
+    monkeypatch.setattr(workers, "_pool", lambda count: shared.append(count) or pool(count))
     one = sn.study(tariff(), draws(600), outputs=["x"], jobs=1, **options)
     assert not shared
     two = sn.study(tariff(), draws(600), outputs=["x"], jobs=2, **options)

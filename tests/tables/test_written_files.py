@@ -130,7 +130,7 @@ def test_a_report_gives_way_to_the_users_file(tmp_path, name, edited):
     (tmp_path / "figures").mkdir(exist_ok=True)
     mine, ours = save(tmp_path / name, "mine"), tmp_path / name.replace(".", "-2.")
     for text in ("second", "third"):
-        with pytest.warns(sn.SensitivityWarning, match=f"our {name} is .*-2"):
+        with pytest.warns(sn.SensitivityWarning, match=f"report's {name} is .*-2"):
             paths = report(text)
         assert ours in paths
         assert (mine.read_text(), {path.read_text() for path in paths}) == ("mine", {text})
