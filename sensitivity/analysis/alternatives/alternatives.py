@@ -81,8 +81,7 @@ def alternatives(
     cost_factors : bool
         Whether `left_out` gets its `cost_factor`, which takes several searches for each site.
     node_limit : int, optional
-        Ends a search by HiGHS after so many nodes. What it leaves unproven is marked in `status`.
-        A model that decomposes is first searched by one tree of ours, which has its own limit.
+        Ends a search after so many nodes. What it leaves unproven is marked in `status`.
     parameters, sigma, correlation, samples, sampling, seed
         As for `risk`, whose samples these are. If neither they nor the case name an uncertain
         input, or with 0 samples, there is no risk.

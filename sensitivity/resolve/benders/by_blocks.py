@@ -56,6 +56,7 @@ class BlockSearch:
         self._criterion = Criterion.total(len(parts.groups))
         self._decomposition: Decomposition | None = None
         self._deadline, self._pivots = np.inf, 0
+        self._tree_pays = True  # until one has given up without finding a plan
 
     @classmethod
     def where_it_pays(cls, arrays: Arrays, integers: Ints) -> "BlockSearch | None":
@@ -126,13 +127,14 @@ class BlockSearch:
             return [Best.failed(Status.ERROR)]
         benders = self._decomposition
         assert benders is not None
-        plans, found = tree.plans(search.gap, search.time_limit / 2), []
+        plans, found = tree.plans(search.gap, search.time_limit / 2, search.node_limit), []
         try:
             for choice in islice(plans, count):
                 if (best := self._confirmed(choice, search, benders.master)) is None:
                     raise GaveUpError
                 found.append(best)
         except (GaveUpError, _SubproblemError):
+            self._tree_pays = bool(found)
             return [*found, Best.failed(Status.ERROR)]
         return found if len(found) == count else [*found, Best.failed(Status.INFEASIBLE)]
 
@@ -161,7 +163,7 @@ class BlockSearch:
         if (tree := self._tree(search, sums, rows, ceiling)) is None:
             return None
         tree.narrow(at_factor(start, end, trial := 0.0 if low < 0 else low + step))
-        plans = tree.plans(_DIVING, search.time_limit / 2)
+        plans = tree.plans(_DIVING, search.time_limit / 2, search.node_limit)
         try:
             while trial < 1 and (choice := next(plans, None)):
                 best = choice.best
@@ -222,6 +224,8 @@ class BlockSearch:
         self, search: Search, sums: Sparse, rows: Arrays | None, ceiling: float = np.inf
     ) -> Enumeration | None:
         """None unless the sums, and any rows, are of the master's integers alone."""
+        if not self._tree_pays:
+            return None
         parts, benders, inner = self._split, self._decomposition, self._begin(search)
         assert benders is not None
         self._deadline = np.inf  # the tree keeps its own time

@@ -31,6 +31,9 @@ from sensitivity.solver.milp import Search, best_plan
 from sensitivity.solver.nodes import NodeSolver, Vertex, with_inactive_rows
 
 _MOST_NODES = 30_000  # for one plan; a solver's own cuts and heuristics may then do better
+# If after so many nodes the bound is still this far below the plan begun at, the relaxation is too
+# weak for branching alone, and a solver's own cuts are needed.
+_TRIAL_NODES, _WEAK = 150, 0.01
 _NODES_A_ROUND = 200  # between fractional plans that are valued, once those add little
 _WORTHWHILE = 1e-4  # of the objective's size: what cuts at a fractional plan must gain
 
@@ -83,19 +86,23 @@ class Enumeration:
         still holds. The plan that was given last may then come again."""
         self._first, self._loaded = first, -1
 
-    def plans(self, gap: float, seconds: float) -> Iterator[Choice]:
+    def plans(self, gap: float, seconds: float, node_limit: int | None = None) -> Iterator[Choice]:
         """Those that differ from the plan begun at, and from each other, in a telling sum. Each is
-        the best of the rest to within `gap`, and may take so many seconds."""
+        the best of the rest to within `gap`, and may take so many seconds and nodes."""
         width, wholes, given = self._width, self._wholes, self._benders.start
-        self._band = gap / 2 * abs(given.objective(self._criterion))
+        known, most_nodes = given.objective(self._criterion), node_limit or _MOST_NODES
+        self._band = gap / 2 * abs(known)
+        # Under a ceiling the costs are others, so the known plan's value is no measure.
+        hopeless = known - _WEAK * abs(known) if self._ceiling == np.inf else -np.inf
         told = np.arange(len(wholes) - self._telling, len(wholes))
         seen = {(wholes[told] @ given.plan + 0.0).tobytes()}
         heap: list[_Node] = []
         self._push(heap, *self._root_bounds())
-        last_node, next_round, deadline = _MOST_NODES, 0, time.monotonic() + seconds
+        last_node, next_round, deadline = most_nodes, 0, time.monotonic() + seconds
         while heap:
             node, first = heapq.heappop(heap), self._first
-            if self.nodes > last_node or time.monotonic() > deadline:
+            is_weak = self.nodes > _TRIAL_NODES and node.bound < hopeless
+            if is_weak or self.nodes > last_node or time.monotonic() > deadline:
                 raise GaveUpError
             values = wholes @ node.point[:width]
             fractional = np.abs(values - values.round()) > tol.SOLVER_ACCURACY
@@ -132,7 +139,7 @@ class Enumeration:
                     seen.add(key)
                 else:
                     self._push(heap, node.lower, node.upper, node)
-                last_node, deadline = self.nodes + _MOST_NODES, time.monotonic() + seconds
+                last_node, deadline = self.nodes + most_nodes, time.monotonic() + seconds
 
     def _value(self, plan: Floats) -> Valuation:
         return replace(self._benders.value(plan), first_cost=self._first.objective(plan))
@@ -220,6 +227,9 @@ class Enumeration:
         largest = abs(arrays.matrix).max(axis=1).toarray().ravel()
         factors = np.append(np.ones(columns), 1 / np.where(largest > 0, largest, 1))
         matrix = sparse.diags_array(factors[columns:]) @ arrays.matrix
+        # Roundoff in the duals leaves tiny slopes in the cuts, which `NodeSolver` would refuse.
+        matrix.data[np.abs(matrix.data) <= tol.SMALLEST_ENTRY] = 0
+        matrix.eliminate_zeros()
         arrays = replace(
             arrays, lower=arrays.lower * factors, upper=arrays.upper * factors, matrix=matrix
         )
