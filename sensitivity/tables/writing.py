@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -42,16 +43,17 @@ def write_workbook(
 
 def workbook_bytes(sheets: Mapping[str, pd.DataFrame], path: Path) -> bytes:
     """`path` is only for messages."""
-    from openpyxl import Workbook
+    from xlsxwriter import Workbook
 
     for name, frame in sheets.items():
         if len(frame) >= _SHEET_ROWS or frame.shape[1] >= _SHEET_COLUMNS:
             raise InputError(f"Cannot write {path}: '{name}' is too large for a sheet. Use CSV.")
-    book, buffer = Workbook(write_only=True), io.BytesIO()
-    with explained(path):  # openpyxl keeps its sheets in temporary files
+    buffer = io.BytesIO()
+    with explained(path):  # to save memory, the sheets are kept in temporary files
+        book = Workbook(buffer, {"constant_memory": True})
         for name, frame in sheets.items():
-            _fill(book.create_sheet(sheet_name(name, book.sheetnames)), list(_rows(frame)))
-        book.save(buffer)
+            _fill(book, sheet_name(name, book.sheetnames), list(_rows(frame)))
+        book.close()
     return buffer.getvalue()
 
 
@@ -98,37 +100,31 @@ def _defused(value: Any) -> Any:
     return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
 
 
-def _fill(sheet: Any, rows: Sequence[list[Any]]) -> None:
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Alignment, Font
-    from openpyxl.utils import get_column_letter
+def _fill(book: Any, name: str, rows: Sequence[list[Any]]) -> None:
+    @cache
+    def text_style(is_header: bool, is_apart: bool, looks_like_formula: bool) -> Any:
+        """The prefix keeps a text from becoming a formula when its cell is edited."""
+        style = {"bold": is_header, "quote_prefix": looks_like_formula}
+        return book.add_format(style | ({"align": "left", "indent": 1} if is_apart else {}))
 
-    def cell(value: Any, bold: bool) -> Any:
-        if isinstance(value, float) and math.isinf(value):
-            value = str(value)  # a workbook has no infinity
-        if isinstance(value, int | float) and abs(value) >= _MILLION and value % 1 == 0:
-            number = WriteOnlyCell(sheet, value)
-            number.number_format = "#,##0"  # the zeros of a budget are hard to count
-            return number
-        if not isinstance(value, str):
-            return value
-        text = WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", value))
-        text.data_type = "s"  # or "=1+1" is stored as a formula
-        if _FORMULA.match(value):
-            text.quotePrefix = True  # and it stays text when the cell is edited
-        if bold:
-            text.font = Font("Calibri", 11, bold=True)
-        return text
-
-    for number, column in enumerate(zip(*rows[:200], strict=True), start=1):
+    sheet = book.add_worksheet(name)
+    grouped = book.add_format({"num_format": "#,##0"})  # the zeros of a budget are hard to count
+    for at, column in enumerate(zip(*rows[:200], strict=True)):
         longest = max((len(value) for value in column if isinstance(value, str)), default=0)
-        sheet.column_dimensions[get_column_letter(number)].width = min(max(longest, 12) + 2, 80)
-    sheet.freeze_panes = "A2"
-    apart = Alignment(horizontal="left", indent=1)  # from the number that a unit or note follows
-    described = [at for at, header in enumerate(rows[0]) if at and header in ("unit", "note")]
+        sheet.set_column(at, at, min(max(longest, 12) + 2, 80))
+    sheet.freeze_panes(1, 0)
+    # A unit or a note stands apart from the number that it follows.
+    apart = [at > 0 and header in ("unit", "note") for at, header in enumerate(rows[0])]
     for number, row in enumerate(rows):
-        cells = [cell(value, bold=number == 0) for value in row]
-        for at in described:
-            if isinstance(row[at], str):
-                cells[at].alignment = apart
-        sheet.append(cells)
+        for at, value in enumerate(row):
+            if value is None or value == "":
+                continue
+            if isinstance(value, bool):
+                sheet.write_boolean(number, at, value)
+            elif isinstance(value, str) or math.isinf(value):  # a workbook has no infinity
+                text = _NOT_XML.sub("\ufffd", str(value))
+                style = text_style(number == 0, apart[at], bool(_FORMULA.match(text)))
+                sheet.write_string(number, at, text, style)
+            else:
+                is_round = abs(value) >= _MILLION and value % 1 == 0
+                sheet.write_number(number, at, value, grouped if is_round else None)
