@@ -6,7 +6,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --no-compile --disable-pip-version-check --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run coverage test test-pypsa test-lowest lint bench sweep
+.PHONY: run coverage test test-pypsa test-slow test-lowest lint bench sweep
 .PRECIOUS: .venv/with-%
 
 run: .venv/installed
@@ -17,10 +17,13 @@ ONE_CORE := OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1
 PYTEST := pytest -n auto --maxprocesses 4 --dist worksteal
 
 test: .venv/with-test
-	$(ONE_CORE) $(BIN)/$(PYTEST) -m "not pypsa"
+	$(ONE_CORE) $(BIN)/$(PYTEST) -m "not pypsa and not slow"
 
 test-pypsa: .venv/with-test
-	$(ONE_CORE) $(BIN)/$(PYTEST) -m pypsa
+	$(ONE_CORE) $(BIN)/$(PYTEST) -m "pypsa and not slow"
+
+test-slow: .venv/with-test
+	$(ONE_CORE) $(BIN)/$(PYTEST) -m slow
 
 # Which lines of the source no test runs.
 coverage: .venv/with-test

@@ -25,6 +25,7 @@ def test_a_notebook_is_stored_with_clean_outputs(path):
 
 
 @pytest.mark.parametrize("which", ["own", "pypsa"])
+@pytest.mark.slow
 def test_the_notebooks_run(which, tmp_path):
     """In one kernel, which saves importing everything for each."""
     assert len(NOTEBOOKS) == 8

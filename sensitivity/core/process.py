@@ -43,10 +43,9 @@ def if_inside(ours: Callable[..., Any], others: Callable[..., Any]) -> Callable[
     return lambda *given, **options: (ours if is_inside() else others)(*given, **options)
 
 
-def shared(setting: Callable[[], Context]) -> Callable[[], Any]:
+def shared(setting: Callable[[], Context]) -> Callable[[], Context]:
     """For a context that changes the whole process. The first thread to need it enters it, and
-    the last one leaves it, so that none saves and later restores another's change. What the result
-    returns is a context manager and a decorator."""
+    the last one leaves it, so that none saves and later restores another's change."""
     lock, entered, users = threading.Lock(), contextlib.ExitStack(), 0
 
     @contextlib.contextmanager

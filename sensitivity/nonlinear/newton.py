@@ -89,7 +89,8 @@ def newton(
     Given the steps that count as `still`, a point goes on for a while if larger ones do not shrink.
     """
     count, total = start.x.shape
-    live, state, last = np.arange(total), start[np.arange(total)], np.zeros((count, total))
+    live, state = np.arange(total), start[np.arange(total)]
+    last: Floats = np.zeros((count, total))
     unknown = np.full(total, np.nan), np.zeros(start.sides.shape), np.full(total, still is not None)
     found = Steps(start[live], *unknown)
     best, stalls = np.full(total, np.inf), np.zeros(total, dtype=int)

@@ -80,7 +80,7 @@ def brief_of(found: Analyses) -> Brief:
         _returns(solution, samples),
         0 if samples is None else len(samples),
         bool(found.settings.get("sigma") or solution.case.uncertainty),
-        committed.chance_of_loss if committed else risk and risk.chance_of_loss,
+        None if risk is None else (committed or risk).chance_of_loss,
         {_limit(solution, n): p for n, p in ((committed and committed.breaches) or {}).items()},
         sites,
         _choices(solution) if sites.empty and solution.optimized else pd.DataFrame(),

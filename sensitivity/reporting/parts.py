@@ -35,7 +35,12 @@ _LEADING_ENTRIES = 15  # among which a user's model is searched for limits
 _SEARCHES_A_PLAN = 2
 _NODES, _TIMES_THE_BASE = 500, 20  # for each of them: nodes, or this many times the base case's
 _TOO_LARGE = "To suit the model's size, the report leaves out {}. Run `{}` for that."
-_HEDGE = {"frontier": 3, "foresight": False, "round_limit": HEDGE_ROUNDS, "node_limit": 500}
+_HEDGE: dict[str, Any] = {
+    "frontier": 3,
+    "foresight": False,
+    "round_limit": HEDGE_ROUNDS,
+    "node_limit": 500,
+}
 
 
 def begun(found: Report, named: list[str]) -> Report:
@@ -137,7 +142,8 @@ class Parts:
             found = found.noting(_TOO_LARGE.format("the next-best plans", "alternatives"))
         if not (count or sites):
             return found
-        asked = found.given("commit") | {"spans": False, "cost_factors": False, "samples": 0}
+        asked = found.given("commit")
+        asked |= {"spans": False, "cost_factors": False, "samples": 0}
         asked["node_limit"] = max(_NODES, _TIMES_THE_BASE * cost.nodes)
         others = alternatives(solution, count=1 + count, left_out=sites, **asked, **self._workers)
         return replace(found, alternatives=others)

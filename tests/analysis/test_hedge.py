@@ -167,6 +167,7 @@ def test_building_nothing_is_proven_best_in_spite_of_roundoff(today):
     assert not found.frontier["gap"].any()
 
 
+@pytest.mark.slow
 def test_workers_change_no_digit_of_a_hedge(monkeypatch):
     options = {"commit": "stock", "sigma": {"demand": 20}, "samples": 21_000}
     options |= {"risk_weight": 0, "frontier": 2}

@@ -60,6 +60,7 @@ def venture():
     return sn.solve(model(inputs, {"go": BINARY}, "max", lambda m: (m.gain + m.other - 20) * m.go))
 
 
+@pytest.mark.slow
 def test_samples_estimate_the_normal_loss_integral():
     """The mean that is known before deciding is normal about 0, so it is worth its sd x phi(0)."""
     solution, sigma, correlation = venture(), {"gain": "20%", "other": "10%"}, -0.8

@@ -145,6 +145,7 @@ def test_a_pv_plan_takes_its_own_schedule_and_refuses_part_of_a_block(pvsens, pl
 
 
 @pytest.mark.filterwarnings("ignore::sensitivity.SensitivityWarning")
+@pytest.mark.slow
 def test_basin_equals_a_separate_model():
     basin = sn.load("basin")
     board = {

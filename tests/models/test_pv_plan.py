@@ -118,6 +118,7 @@ def test_a_study_matches_a_pyomo_loop(tmp_path, plan):
     assert list(rows["objective"]) == pytest.approx(expected, rel=1e-8, nan_ok=True)
 
 
+@pytest.mark.slow
 def test_the_73_bus_network_runs(tmp_path, public_data):
     solution = sn.solve(write_rts(tmp_path, public_data / "rts_gmlc"))
     table = sn.validate(solution, ["fit", "unit_cost"], samples=0, plan="hold")

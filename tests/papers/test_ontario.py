@@ -39,6 +39,7 @@ def test_indices_are_ranked_as_in_table_i(ontario):
     assert list(table["index"]) == pytest.approx(list(TABLE_I["index"]), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_re_solves_match_table_i(ontario):
     table = sn.validate(ontario)
     printed = list(TABLE_I["finite_difference"])

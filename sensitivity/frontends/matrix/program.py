@@ -47,20 +47,20 @@ def _family_and_label(text: str) -> tuple[str, Label]:
     return family, tuple(next(csv.reader([index], quotechar='"' if '"' in index else "'")))
 
 
-@room_to_build()
 def read_program(path: Path) -> Program:
     """The name says whether it is in LP format, and the contents whether it is compressed."""
-    contents = read_contents(path)
-    for message in contents.warnings:
-        warn(f"{path}: {message}")
-    program = matrix_program(
-        contents.arrays,
-        contents.integers,
-        _FileNames(contents.columns),
-        _FileNames(contents.rows),
-        contents.maximize,
-        contents.rhs_above,
-    )
+    with room_to_build():
+        contents = read_contents(path)
+        for message in contents.warnings:
+            warn(f"{path}: {message}")
+        program = matrix_program(
+            contents.arrays,
+            contents.integers,
+            _FileNames(contents.columns),
+            _FileNames(contents.rows),
+            contents.maximize,
+            contents.rhs_above,
+        )
     return replace(program, notes=contents.notes)
 
 

@@ -89,7 +89,7 @@ class Search:
         for _, ratios in self._nudges([name]):
             follows = np.abs(ratios[at] / self._factors[name] - 1) > _UNMOVED
             if follows.any() and not follows.all():
-                return at[~follows]
+                return np.asarray(at[~follows])
         return None
 
     def _independent(self, names: list[str], sources: list[str]) -> list[str]:

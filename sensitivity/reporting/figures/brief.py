@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -41,7 +42,8 @@ def loss_map(
     if min(grid.shape) < 2 or np.ptp(values.compressed()) <= tol.noise(values.max()):
         raise style.NothingToDraw("The result does not vary with these inputs.")
     (name, unit), target = measured(solution, table.attrs["metric"]), table.attrs["target"]
-    ax, entries = style.axes(ax, grid=""), []
+    ax = style.axes(ax, grid="")
+    entries: list[tuple[Artist, str]] = []
     ax.contourf(x, y, values, [values.min(), values.max()], colors=[_GAIN])
     lines = ax.contour(x, y, values, 6, colors=style.GREY, linewidths=0.6, linestyles="solid")
     is_gain = solution.maximize or table.attrs["metric"]

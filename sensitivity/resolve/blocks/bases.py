@@ -204,7 +204,7 @@ def judged(
     holds &= is_priced | (np.abs(multipliers) <= lps.dual_tolerance)
     multipliers[~is_priced] = 0
     margins = _margins(lps, activities, status * multipliers, room)
-    return Trial(activities, multipliers, holds.all(axis=0), margins)
+    return Trial(activities, multipliers, np.asarray(holds.all(axis=0)), margins)
 
 
 def _margins(lps: LPs, activities: Floats, prices: Floats, room: Floats) -> tuple[Floats, ...]:

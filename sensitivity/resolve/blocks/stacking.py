@@ -5,8 +5,10 @@ of one, and each starts from the optimum of the most similar LP that has been so
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sensitivity.core.arrays import Floats, Ints
 from sensitivity.core.outcomes import Status
@@ -58,7 +60,7 @@ def solve_stacked(
     """Each LP's solution, judged on its own, and its basis. None unless all have an optimum."""
     count, width, pattern = len(lps), matrix.width, matrix.pattern
 
-    def joined(by_constraint: Floats | BasisStatus) -> Floats:
+    def joined(by_constraint: NDArray[Any]) -> NDArray[Any]:
         return np.concatenate([part.ravel("F") for part in np.split(by_constraint, [width])])
 
     def repeated(places: Ints, step: int) -> Ints:
@@ -75,8 +77,9 @@ def solve_stacked(
     if answer.status is not Status.OPTIMAL or answer.basis is None:
         return None
     places = joined(np.arange(lps.lower.size).reshape(lps.lower.shape)).argsort()
-    activities, multipliers, status = (
-        each[places].reshape(lps.lower.shape)
-        for each in (arrays.activities(answer.x), answer.multipliers, answer.basis)
-    )
-    return judged(matrix, lps, status, activities, multipliers), status
+
+    def parted(stacked: NDArray[Any]) -> NDArray[Any]:
+        return stacked[places].reshape(lps.lower.shape)
+
+    status, activities = parted(answer.basis), parted(arrays.activities(answer.x))
+    return judged(matrix, lps, status, activities, parted(answer.multipliers)), status
