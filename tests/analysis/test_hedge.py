@@ -177,6 +177,7 @@ def test_workers_change_no_digit_of_a_hedge(monkeypatch):
     assert hedge(newsvendor(), jobs=2, **options).to_dict() == alone.to_dict()
 
 
+@pytest.mark.slow
 def test_pypsa_finds_the_same_optimum():
     pytest.importorskip("pypsa")
     from frontends.framework_models import optimized, two_buses

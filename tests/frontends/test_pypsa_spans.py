@@ -8,6 +8,7 @@ import sensitivity as sn
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.slow
 def test_spans_equal_those_of_pypsa():
     pytest.importorskip("pypsa")
     network = two_buses()

@@ -97,6 +97,7 @@ def test_a_choice_between_models_is_never_silent(script, text, warning, objectiv
 
 
 @pytest.mark.pypsa
+@pytest.mark.slow
 def test_a_rolling_horizon_is_refused_unless_a_window_or_the_whole_is_chosen():
     path = SCRIPTS / "rolling.py"
     with pytest.raises(sn.InputError, match="rolling horizon, which is 3 models"):

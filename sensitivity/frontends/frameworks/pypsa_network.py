@@ -2,7 +2,6 @@
 
 import copy
 import logging
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ import numpy as np
 from sensitivity.core.arrays import Floats
 from sensitivity.core.errors import InputError, listing, warn
 from sensitivity.core.parameters import Parameters
-from sensitivity.core.process import isolated
+from sensitivity.core.process import isolated, warnings_ignored
 from sensitivity.frontends.frameworks.pypsa_inputs import Attribute, attributes, default_inputs
 
 
@@ -165,9 +164,8 @@ def _cause(error: Exception) -> str:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """PyPSA logs each build, and gives the root logger a handler when it makes a network."""
-    with isolated():
+    with isolated(), warnings_ignored():
         logging.root.addHandler(logging.NullHandler())  # so that logging.basicConfig does nothing
         for name in ("pypsa", "linopy"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
-        warnings.simplefilter("ignore")
         yield
