@@ -1,26 +1,18 @@
 """`alternatives` on basin, in solves of the same case. The target for five plans is 15."""
 
-import time
-from collections.abc import Callable
-from typing import Any
-
 import sensitivity as sn
+from benchmarks.resolves import timed
 
 
 def run(samples: int = 2000) -> dict[str, float]:
     """On one core. A solve is of a case that is loaded already."""
     case = sn.load("basin")
-    solution, solve = _timed(lambda: sn.solve(case))
+    solution, solve = timed(lambda: sn.solve(case))
     figures = {"solve_seconds": solve}
     for name, tables in (("five_plans_with_risk", False), ("with_spans_and_left_out", True)):
         asked = {"samples": samples, "spans": tables, "left_out": tables, "jobs": 1}
-        found, seconds = _timed(lambda asked=asked: sn.alternatives(solution, **asked))
+        found, seconds = timed(lambda asked=asked: sn.alternatives(solution, **asked))
         assert found.status == "optimal"
         assert found.rows["tail_mean"].count() == 5
         figures |= {f"{name}_seconds": seconds, f"{name}_in_solves": seconds / solve}
     return figures
-
-
-def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    started = time.process_time()
-    return work(), time.process_time() - started

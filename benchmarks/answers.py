@@ -1,17 +1,9 @@
 """`seek` and `compare` on basin, against the base solves that they start from."""
 
-import time
-from collections.abc import Callable
-from typing import Any
-
 import sensitivity as sn
+from benchmarks.resolves import timed
 
 CHANGES = {"unit_cost": 1.15, "market_price": 1.1, "storage_cost": 0.9, "discount_rate": 1.05}
-
-
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    started = time.process_time()
-    return work(), time.process_time() - started
 
 
 def run() -> dict[str, dict[str, float]]:

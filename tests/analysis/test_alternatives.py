@@ -19,7 +19,7 @@ from sensitivity.analysis.alternatives import agenda
 from sensitivity.core.outcomes import Status
 from sensitivity.core.vocabulary import Vocabulary
 from sensitivity.resolve import next_best, plan_search, workers
-from sensitivity.resolve.benders import by_blocks
+from sensitivity.resolve.benders import by_blocks, enumeration
 
 
 def knapsack(seed, flip):
@@ -211,16 +211,19 @@ capital_budget = 15e6
 """
 
 
-@pytest.fixture(params=["at once", "by blocks"])
+@pytest.fixture(params=["at once", "by blocks", "by blocks, where the tree gives up"])
 def sites(request, tmp_path, monkeypatch):
-    if request.param == "by blocks":
+    if "gives up" in request.param:
+        monkeypatch.setattr(enumeration, "_TRIAL_NODES", 0)
+        monkeypatch.setattr(enumeration, "_WEAK", -np.inf)
+    if "by blocks" in request.param:
         for name in ("_FEWEST_COLUMNS", "_COLUMNS_PER_INTEGER"):
             monkeypatch.setattr(by_blocks, name, 1)
     (tmp_path / "zones.csv").write_text(SITES)
     (tmp_path / "slices.csv").write_text("slice,hours,pv_shape\nday,4380,2\nnight,4380,0\n")
     (tmp_path / "case.toml").write_text(CASE)
     solution = sn.solve(tmp_path)
-    assert solution._best.by_blocks == (request.param == "by blocks")
+    assert solution._best.by_blocks == ("by blocks" in request.param)
     return solution
 
 
