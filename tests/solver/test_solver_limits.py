@@ -116,7 +116,7 @@ def test_retries_share_one_time_limit(monkeypatch):
     monkeypatch.setattr(Session, "run", fail)
     monkeypatch.setattr(time, "monotonic", lambda: 4.0 * next(clock))
     lp.solve_lp(small_lp(), np.array([lp.LOWER, lp.UPPER, lp.INACTIVE], np.int8), time_limit=10)
-    assert limits == [6, 2, 0]
+    assert limits == [6, 2, 0, 0]
 
 
 @pytest.mark.parametrize("order", ["ours first", "theirs first"])
