@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import stats
 from scipy.special import ndtr
 
-from sensitivity.analysis.hedge.sources import Source
+from sensitivity.analysis.hedge.sources import SampleSet
 from sensitivity.analysis.risk.sampling import scores_of
 from sensitivity.analysis.risk.uncertainty import amounts_at, batch_of, by_input
 from sensitivity.core import tolerances as tol
@@ -45,7 +45,7 @@ class Worth(NamedTuple):
 
 
 def value_by_input(
-    problem: Problem, source: Source, uninformed: Choice, seed: int
+    problem: Problem, source: SampleSet, uninformed: Choice, seed: int
 ) -> tuple[pd.DataFrame, list[str]]:
     """A row for each input, the most valuable first, and notes. `uninformed` has the best mean."""
     if (neutral := uninformed.best) is None or uninformed.status != "optimal":
@@ -82,7 +82,7 @@ def value_by_input(
     return _table(rows, source), notes
 
 
-def _table(rows: dict[str, Worth], source: Source) -> pd.DataFrame:
+def _table(rows: dict[str, Worth], source: SampleSet) -> pd.DataFrame:
     table = pd.DataFrame([*rows.values()], pd.Index([*rows], name="parameter"), Worth._fields)
     table = table.sort_values("value", ascending=False, kind="stable")
     return table if source.draws else table[["value"]]
@@ -108,7 +108,7 @@ def _saved(costs: Floats, instead: Floats, probabilities: Floats) -> float:
     return 0.0 if abs(saved) <= tol.OBJECTIVE_ROUNDOFF * (probabilities @ np.abs(costs)) else saved
 
 
-def _groups(problem: Problem, source: Source) -> Iterator[tuple[str, list[Ints]]]:
+def _groups(problem: Problem, source: SampleSet) -> Iterator[tuple[str, list[Ints]]]:
     """Each input of a scenario table, with the groups of scenarios that it cannot tell apart."""
     batch, base = source.batch, problem.samples.commitment.solution.parameters.values
     names = [SCALE.sub("", header, count=1) for header in source.headers]
@@ -135,7 +135,7 @@ def _exact(problem: Problem, neutral: Valuation, groups: list[Ints]) -> Worth:
 
 
 def _estimated(
-    problem: Problem, source: Source, neutral: Floats, own: Ints, rng: np.random.Generator
+    problem: Problem, source: SampleSet, neutral: Floats, own: Ints, rng: np.random.Generator
 ) -> Worth:
     """Nested sampling: values of the input's `own` draws, and for each, outcomes of the others.
 
@@ -166,7 +166,7 @@ def _estimated(
 
 
 def _stratified(
-    source: Source, own: Ints, strata: int, rng: np.random.Generator
+    source: SampleSet, own: Ints, strata: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Two normal scores of the `own` draws from each stratum, and each stratum's probability.
 
@@ -183,7 +183,7 @@ def _stratified(
 
 def _given(
     problem: Problem,
-    source: Source,
+    source: SampleSet,
     own: Ints,
     learnt: Floats,
     count: int,

@@ -12,7 +12,7 @@ import pandas as pd
 
 from sensitivity.analysis.hedge.notes import on_foresight, on_gain, on_search, on_unproven
 from sensitivity.analysis.hedge.result import Hedge
-from sensitivity.analysis.hedge.sources import Source
+from sensitivity.analysis.hedge.sources import SampleSet
 from sensitivity.analysis.risk.committed import losses, on_breaches
 from sensitivity.analysis.risk.estimates import moment_intervals, moments, share_interval
 from sensitivity.analysis.risk.first_order import figure
@@ -34,7 +34,7 @@ _TRIAL_SAMPLES, _SHARED = 64, 0.5
 
 def judged(
     problem: Problem,
-    source: Source,
+    source: SampleSet,
     criterion: Criterion,
     found: Frontier,
     foreseeing: SolveOptions | None,
@@ -181,7 +181,7 @@ def _interval(terms: Floats) -> Interval:
     return low + 0.0, high + 0.0
 
 
-def _foreseen_count(solution: Solution, source: Source, options: SolveOptions) -> int:
+def _foreseen_count(solution: Solution, source: SampleSet, options: SolveOptions) -> int:
     """Fresh samples are independent, so the first few estimate a mean too, with a wider interval.
 
     Where a few bases serve all samples, the searches share their work, and all are solved.

@@ -25,7 +25,7 @@ _FEW_IN_TAIL = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class SampleSet:
     batch: Batch
     probabilities: Floats
     names: list[str]  # as in a message
@@ -37,7 +37,7 @@ class Source:
     copula: Copula = field(default_factory=lambda: Copula(np.empty(0, np.intp), np.empty((0, 0))))
 
 
-def from_table(solution: Solution, table: Any, tail: float) -> Source:
+def from_table(solution: Solution, table: Any, tail: float) -> SampleSet:
     if not isinstance(table, pd.DataFrame | str | Path):
         raise InputError(f"Scenarios are a DataFrame or a path, not a {type(table).__name__}.")
     read = read_scenarios(table, solution.parameters)
@@ -63,7 +63,7 @@ def from_table(solution: Solution, table: Any, tail: float) -> Source:
             "worst scenario's value."
         )
     batch, kept = read.batch[possible], names[possible].tolist()
-    return Source(batch, probabilities[possible], kept, None, notes, [], read.columns)
+    return SampleSet(batch, probabilities[possible], kept, None, notes, [], read.columns)
 
 
 def from_draws(
@@ -75,7 +75,7 @@ def from_draws(
     sampling: str,
     seed: int,
     tail: float,
-) -> Source:
+) -> SampleSet:
     """The same samples as `risk` draws. The fresh ones are independent, as the intervals assume."""
     enough = int(np.ceil(_FEW_IN_TAIL / tail - tol.NEGLIGIBLE))
     few = (
@@ -101,4 +101,4 @@ def from_draws(
         f"from {count:,} fresh ones that had no part in that."
     )
     equal = np.full(count, 1 / count)
-    return Source(batch, equal, names, fresh, [judged, *notes], warnings, (), draws, copula)
+    return SampleSet(batch, equal, names, fresh, [judged, *notes], warnings, (), draws, copula)
