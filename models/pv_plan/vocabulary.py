@@ -198,7 +198,7 @@ class PlanVocabulary(Vocabulary):
         }
 
     def decisions(self) -> list[Decision]:
-        kinds = {"new_capacity": ("PV", SITE_COSTS), "new_storage": ("storage", ("storage_cost",))}
+        kinds = {"new_capacity": ("PV", SITE_COSTS), "new_storage": ("storage", ())}
         totals: dict[tuple[str, str], list[str]] = {}
         for name, site in self.sites.items():
             if site.decision in kinds:
