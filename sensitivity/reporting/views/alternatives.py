@@ -108,7 +108,10 @@ def _left_out(solution: Solution, found: Alternatives) -> Table:
     ]
     caption = ""
     if rows["cost_factor"].notna().any():
-        caption = "Where the last column has no figure, the site is not chosen even if it is free."
+        caption = (
+            "The fall in cost is worked out for PV only. A site's PV with no figure there is not "
+            "chosen even if it is free."
+        )
         columns.append(percents("Chosen if its capital cost falls by", 1 - rows["cost_factor"]))
     return tables.table(
         "What is left out", [*columns, _remarks(rows)], len(found.left_out), caption
