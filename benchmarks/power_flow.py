@@ -9,13 +9,13 @@ import os
 import re
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
 import sensitivity as sn
+from benchmarks.resolves import timed
 from sensitivity.core.batch import Batch, Move, along
 from sensitivity.core.outcomes import SolveOptions
 
@@ -40,11 +40,6 @@ def path_of(name: str) -> Path:
     if not (folder := os.environ.get("PVSENS_TEST_DATA")):
         sys.exit("Set PVSENS_TEST_DATA to the folder of public test data.")
     return Path(folder, "pglib", f"pglib_opf_case{name}.m")
-
-
-def timed(work):
-    started = time.process_time()
-    return work(), time.process_time() - started
 
 
 def prices(found) -> np.ndarray:
